@@ -1,0 +1,1 @@
+//! EEG file formats, electrodes, filters, trials and simulation.

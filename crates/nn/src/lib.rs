@@ -1,0 +1,1 @@
+//! Candle layers with fused CPU kernels, optimisers and the training loop.

@@ -1,0 +1,1 @@
+//! Postgres, Redis and object storage, on behalf of one lab at a time.

@@ -1,0 +1,1 @@
+//! The worker, which claims runs and carries them out.
