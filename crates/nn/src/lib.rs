@@ -1,1 +1,32 @@
 //! Candle layers with fused CPU kernels, optimisers and the training loop.
+//!
+//! A network draws its weights from [`Parameters`], combines [`ConvStack`] and [`Lstm`] with any
+//! of candle's own operations, and is fitted by [`train`]. Work is spread over rayon's current
+//! pool. On one machine, the same seed and thread count give the same weights bit for bit.
+
+mod autograd;
+mod conv;
+mod init;
+mod kernels;
+pub mod loss;
+mod lstm;
+mod mode;
+mod optimiser;
+mod parameters;
+mod random;
+mod schedule;
+mod training;
+
+pub use conv::{Conv, ConvStack};
+pub use init::Init;
+pub use kernels::conv::MapShape;
+pub use kernels::simd::InstructionSet;
+pub use lstm::{Lstm, Readout};
+pub use mode::Mode;
+pub use optimiser::{Optimiser, UpdateRule};
+pub use parameters::{LoadError, Parameters, Scope, Snapshot};
+pub use random::Rng;
+pub use schedule::Schedule;
+pub use training::{
+    Loss, Objective, Outcome, PassRecord, Plan, Progress, Score, TrainError, train,
+};

@@ -1,0 +1,36 @@
+//! The arithmetic of the hot layers, on plain slices.
+//!
+//! Kernels are generic over [`pulp::Simd`], and those that compute wrap their body in
+//! `simd.vectorize`, which compiles it for that instruction set. Whatever they call on vectors
+//! must be inlined to share in that, hence the many `#[inline(always)]`.
+//!
+//! Parallel work is cut by the number of threads alone and summed in a fixed order, so results
+//! never depend on timing.
+
+pub mod buffer;
+pub mod conv;
+pub mod lstm;
+mod matrix;
+mod product;
+pub mod simd;
+
+/// The size of each part when `items` are shared evenly among the current pool's threads.
+fn share_per_thread(items: usize) -> usize {
+    items.div_ceil(rayon::current_num_threads())
+}
+
+/// A dot product in double precision, summed in the same order on every machine.
+pub fn dot(left: &[f32], right: &[f32]) -> f64 {
+    const LANES: usize = 8;
+    let ((left, left_tail), (right, right_tail)) =
+        (left.as_chunks::<LANES>(), right.as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    let mut add = |left: &[f32], right: &[f32]| {
+        for ((sum, &left), &right) in sums.iter_mut().zip(left).zip(right) {
+            *sum += f64::from(left) * f64::from(right);
+        }
+    };
+    left.iter().zip(right).for_each(|(left, right)| add(left, right));
+    add(left_tail, right_tail);
+    sums.iter().sum()
+}

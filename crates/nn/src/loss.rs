@@ -1,0 +1,63 @@
+//! Weighted losses. Both are plain sums, so the weights also carry any averaging.
+
+use candle_core::{Result, Tensor, bail};
+
+use crate::autograd::{record, with_values};
+use crate::kernels::simd::flush;
+
+/// `Σ wᵢ · (ln(1 + exp(xᵢ)) − yᵢ·xᵢ)` for logits `x` of shape `(batch)` and targets in `[0, 1]`.
+pub fn binary_cross_entropy(logits: &Tensor, targets: &[f32], weights: &[f32]) -> Result<Tensor> {
+    let batch = logits.dims1()?;
+    if targets.len() != batch || weights.len() != batch {
+        bail!("{batch} logits have {} targets and {} weights", targets.len(), weights.len());
+    }
+    let (mut total, mut slopes) = (0.0, Vec::with_capacity(batch));
+    for ((logit, &target), &weight) in
+        logits.to_vec1::<f32>()?.into_iter().zip(targets).zip(weights)
+    {
+        let (logit, target, weight) = (f64::from(logit), f64::from(target), f64::from(weight));
+        let softplus = logit.max(0.0) + (-logit.abs()).exp().ln_1p();
+        total += weight * (softplus - target * logit);
+        slopes.push(flush((weight * (1.0 / (1.0 + (-logit).exp()) - target)) as f32));
+    }
+    scalar_with_slopes(total, logits.contiguous()?, slopes)
+}
+
+/// `Σ w[b, f] · (prediction[b, t, f] − target[b, t, f])²` for tensors `(batch, time, features…)`.
+///
+/// `weights` is `(batch, features)` in row-major order. The target is a constant.
+pub fn squared_error(prediction: &Tensor, target: &Tensor, weights: &[f32]) -> Result<Tensor> {
+    let &[batch, steps, ref features @ ..] = prediction.dims() else {
+        bail!("a prediction of shape {:?} has no time axis", prediction.shape());
+    };
+    let features: usize = features.iter().product();
+    if target.dims() != prediction.dims() || weights.len() != batch * features {
+        let (shape, target, weights) = (prediction.shape(), target.shape(), weights.len());
+        bail!("a prediction of shape {shape:?} has a target of {target:?} and {weights} weights");
+    }
+    let prediction = prediction.contiguous()?;
+    let (mut total, mut slopes) = (0.0, vec![0.0; prediction.elem_count()]);
+    with_values(&[prediction.clone(), target.contiguous()?], |values| {
+        for frame in 0..batch * steps {
+            let cells = frame * features..(frame + 1) * features;
+            let pairs = values[0][cells.clone()].iter().zip(&values[1][cells.clone()]);
+            let weights = &weights[frame / steps * features..][..features];
+            let mut sum = 0.0;
+            for ((slope, (predicted, actual)), weight) in
+                slopes[cells].iter_mut().zip(pairs).zip(weights)
+            {
+                let error = predicted - actual;
+                sum += weight * error * error;
+                *slope = 2.0 * weight * error;
+            }
+            total += f64::from(sum);
+        }
+    })?;
+    scalar_with_slopes(total, prediction, slopes)
+}
+
+fn scalar_with_slopes(value: f64, operand: Tensor, slopes: Vec<f32>) -> Result<Tensor> {
+    record(vec![value as f32], (), vec![operand], move |_, upstream| {
+        vec![Some(slopes.iter().map(|slope| slope * upstream[0]).collect())]
+    })
+}

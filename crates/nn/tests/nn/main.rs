@@ -1,0 +1,9 @@
+//! Fused layers against plain candle and finite differences; optimisers against PyTorch.
+
+mod conv;
+mod loss;
+mod lstm;
+mod optimiser;
+mod parameters;
+mod support;
+mod training;
