@@ -1,1 +1,3 @@
 //! Decoding methods, protocols and metrics.
+
+pub mod methods;

@@ -1,0 +1,3 @@
+//! ERPENet (Ditthapron et al. 2019).
+
+pub mod network;

@@ -1,0 +1,79 @@
+//! The sizes that vary between ERPENets. The convolutions are always those of Table I.
+
+use candle_core::{Result, bail};
+use nn::Readout;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Architecture {
+    /// Samples in a trial.
+    pub steps: usize,
+    pub latent: Latent,
+    /// The rate after each convolution.
+    pub dropout: f32,
+    /// The rate on the state of both LSTMs.
+    pub recurrent_dropout: f32,
+    /// Linear classifiers on the latent vector: one for all datasets, or one for each.
+    pub heads: usize,
+}
+
+/// How the encoder's LSTM is read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
+pub enum Latent {
+    /// Its state after the last step.
+    LastState { units: usize },
+    /// Its mean state in each of several slices of time, which keeps the latency of a response
+    /// without the LSTM having to learn to remember it.
+    SliceMeans { units: usize, slices: usize },
+}
+
+impl Architecture {
+    /// Table I: 0.4 s at 250 Hz into the last state of 512 units, and one shared head.
+    pub fn paper() -> Self {
+        let latent = Latent::LastState { units: 512 };
+        Self { steps: 100, latent, dropout: 0.2, recurrent_dropout: 0.2, heads: 1 }
+    }
+
+    /// 0.8 s at 40 Hz into 8 slices of 16 units, which learns from far fewer trials.
+    pub fn compact(heads: usize) -> Self {
+        let latent = Latent::SliceMeans { units: 16, slices: 8 };
+        Self { steps: 32, latent, dropout: 0.05, recurrent_dropout: 0.0, heads }
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        if self.steps == 0 || self.heads == 0 || self.latent.size() == 0 {
+            bail!("an ERPENet needs at least one step, one head and one latent value");
+        }
+        if let Latent::SliceMeans { slices, .. } = self.latent
+            && slices > self.steps
+        {
+            bail!("{} steps cannot be cut into {slices} slices of time", self.steps);
+        }
+        Ok(())
+    }
+}
+
+impl Latent {
+    pub fn units(self) -> usize {
+        match self {
+            Self::LastState { units } | Self::SliceMeans { units, .. } => units,
+        }
+    }
+
+    /// The length of the latent vector.
+    pub fn size(self) -> usize {
+        match self {
+            Self::LastState { units } => units,
+            Self::SliceMeans { units, slices } => units * slices,
+        }
+    }
+
+    pub(super) fn readout(self) -> Readout {
+        match self {
+            Self::LastState { .. } => Readout::Last,
+            Self::SliceMeans { slices, .. } => Readout::SliceMeans(slices),
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! The ERPENet autoencoder and its classifier (Ditthapron et al. 2019, Table I).
+//!
+//! ```text
+//! trial ─► convolutions ─► LSTM ─► latent ─┬─► LSTM ─► convolutions ─► reconstruction
+//!                                          └─► its dataset's head ─► logit
+//! ```
+
+mod architecture;
+mod bench;
+mod loss;
+
+use candle_core::{Device, Result, Tensor, bail};
+use nn::Conv::{Linear, Same, Strided, Upsampled};
+use nn::{Conv, ConvStack, Init, Lstm, MapShape, Mode, Scope};
+
+pub use self::architecture::{Architecture, Latent};
+pub use self::bench::{Speeds, bench, bench_architecture};
+pub use self::loss::{Batch, LossWeights};
+
+/// The scalp grid that each step of a trial is laid on.
+pub const ROWS: usize = 5;
+pub const COLUMNS: usize = 9;
+pub const CELLS: usize = ROWS * COLUMNS;
+
+const FRAME: MapShape = MapShape { rows: ROWS, columns: COLUMNS, channels: 1 };
+const ENCODER: [Conv; 6] = [Strided(16), Same(8), Same(8), Strided(32), Same(16), Same(16)];
+const DECODER: [Conv; 7] =
+    [Upsampled(32), Same(16), Same(16), Upsampled(16), Same(8), Same(8), Linear(1)];
+
+/// The network. Its tensors are named under `encoder`, `decoder` and `heads.{i}`.
+#[derive(Debug)]
+pub struct ErpeNet {
+    architecture: Architecture,
+    encoder: Coder,
+    decoder: Coder,
+    heads: Vec<Head>,
+}
+
+/// Either half of the autoencoder: convolutions across the scalp, and an LSTM along time.
+#[derive(Debug)]
+struct Coder {
+    spatial: ConvStack,
+    temporal: Lstm,
+}
+
+#[derive(Debug)]
+struct Head {
+    weight: Tensor,
+    bias: Tensor,
+}
+
+impl ErpeNet {
+    pub fn new(mut scope: Scope, architecture: &Architecture) -> Result<Self> {
+        architecture.check()?;
+        let &Architecture { latent, dropout, recurrent_dropout, heads, .. } = architecture;
+
+        let mut encoder = scope.at("encoder");
+        let spatial = ConvStack::new(encoder.at("spatial"), FRAME, &ENCODER, dropout)?;
+        let features = spatial.output();
+        let temporal =
+            Lstm::new(encoder.at("temporal"), features.size(), latent.units(), recurrent_dropout)?;
+        let encoder = Coder { spatial, temporal };
+
+        let mut decoder = scope.at("decoder");
+        let decoder = Coder {
+            temporal: Lstm::new(
+                decoder.at("temporal"),
+                latent.size(),
+                features.size(),
+                recurrent_dropout,
+            )?,
+            spatial: ConvStack::new(decoder.at("spatial"), features, &DECODER, dropout)?,
+        };
+
+        let mut scope = scope.at("heads");
+        let heads = (0..heads).map(|index| Head::new(scope.at(index), latent.size()));
+        Ok(Self {
+            architecture: *architecture,
+            encoder,
+            decoder,
+            heads: heads.collect::<Result<_>>()?,
+        })
+    }
+
+    pub fn architecture(&self) -> &Architecture {
+        &self.architecture
+    }
+
+    /// The shape of a frame after each of the encoder's convolutions, then each of the decoder's.
+    pub fn map_shapes(&self) -> impl Iterator<Item = MapShape> {
+        self.encoder.spatial.shapes().chain(self.decoder.spatial.shapes())
+    }
+
+    /// Maps trials `(batch, time, 5, 9)` to latent vectors `(batch, latent)`.
+    ///
+    /// The result stays linked to the encoder's weights in every mode. Detach it to keep it, or
+    /// to train a head alone.
+    pub fn encode(&self, trials: &Tensor, mode: Mode) -> Result<Tensor> {
+        let Architecture { steps, latent, .. } = self.architecture;
+        let batch = trials.dim(0)?;
+        if trials.dims() != [batch, steps, ROWS, COLUMNS] {
+            bail!("trials must be (batch, {steps}, {ROWS}, {COLUMNS}), not {:?}", trials.dims());
+        }
+        let frames = trials.reshape((batch * steps, ROWS, COLUMNS, 1))?;
+        let maps = self.encoder.spatial.forward(&frames, mode)?; // (batch · time, 2, 3, 16)
+        let features = maps.reshape((batch, steps, ()))?; // (batch, time, 96)
+        self.encoder.temporal.forward(&features, latent.readout(), mode)?.flatten_from(1)
+    }
+
+    /// Maps latent vectors `(batch, latent)` back to trials `(batch, time, 5, 9)`.
+    pub fn decode(&self, latent: &Tensor, mode: Mode) -> Result<Tensor> {
+        let (batch, steps) = (latent.dim(0)?, self.architecture.steps);
+        let MapShape { rows, columns, channels } = self.encoder.spatial.output();
+        let features = self.decoder.temporal.unroll(latent, steps, mode)?; // (batch, time, 96)
+        let maps = features.reshape((batch * steps, rows, columns, channels))?;
+        self.decoder.spatial.forward(&maps, mode)?.reshape((batch, steps, ROWS, COLUMNS))
+    }
+
+    /// Maps latent vectors `(batch, latent)` to the logits `(batch)` of being a target, each
+    /// through the head that `heads` names for it.
+    pub fn classify(&self, latent: &Tensor, heads: &[usize]) -> Result<Tensor> {
+        if heads.len() != latent.dim(0)? {
+            bail!("{} trials were routed to {} heads", latent.dim(0)?, heads.len());
+        }
+        if let Some(head) = heads.iter().find(|&&head| head >= self.heads.len()) {
+            bail!("there is no head {head} in a network with {}", self.heads.len());
+        }
+        let routes = Tensor::from_iter(heads.iter().map(|&head| head as u32), &Device::Cpu)?;
+        let (weights, biases): (Vec<_>, Vec<_>) =
+            self.heads.iter().map(|head| (&head.weight, &head.bias)).unzip();
+        let weights = Tensor::cat(&weights, 0)?.index_select(&routes, 0)?; // (batch, latent)
+        let biases = Tensor::cat(&biases, 0)?.index_select(&routes, 0)?;
+        (latent * weights)?.sum(1)? + biases
+    }
+}
+
+impl Head {
+    fn new(mut scope: Scope, inputs: usize) -> Result<Self> {
+        Ok(Self {
+            weight: scope.weight("weight", (1, inputs), Init::Glorot)?,
+            bias: scope.weight("bias", 1, Init::Constant(0.0))?,
+        })
+    }
+}

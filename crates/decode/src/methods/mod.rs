@@ -1,0 +1,3 @@
+//! The decoding methods.
+
+pub mod erpenet;
