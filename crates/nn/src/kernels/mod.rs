@@ -1,7 +1,7 @@
 //! The arithmetic of the hot layers, on plain slices.
 //!
 //! Kernels are generic over [`pulp::Simd`], and those that compute wrap their body in
-//! `simd.vectorize`, which compiles it for that instruction set. Whatever they call on vectors
+//! [`simd::vectorize`], which compiles it for that instruction set. Whatever they call on vectors
 //! must be inlined to share in that, hence the many `#[inline(always)]`.
 //!
 //! Parallel work is cut by the number of threads alone and summed in a fixed order, so results

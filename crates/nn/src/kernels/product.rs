@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use super::buffer::{Buffer, LINE, Pool};
 use super::matrix::{Matrix, Rows, RowsMut};
 use super::share_per_thread;
-use super::simd::{add_outer, has_32_registers};
+use super::simd::{add_outer, has_32_registers, vectorize};
 
 /// One row of a panel: two vectors of neighbouring columns.
 type Strip<S> = [<S as Simd>::f32s; 2];
@@ -128,7 +128,8 @@ fn add_tile<S: Simd, const R: usize>(
     panel: &[Strip<S>],
     panel_index: usize,
 ) -> usize {
-    simd.vectorize(
+    vectorize(
+        simd,
         #[inline(always)]
         move || {
             let rows: [&[f32]; R] = std::array::from_fn(|r| &left.row(row + r)[..panel.len()]);
@@ -188,7 +189,8 @@ fn add_transposed_rows<S: Simd, const R: usize>(
     column: usize,
     right: &Panels<S>,
 ) -> usize {
-    simd.vectorize(
+    vectorize(
+        simd,
         #[inline(always)]
         move || {
             let mut gathered = [[0.0; R]; DEPTH_BLOCK];

@@ -89,6 +89,15 @@ macro_rules! dispatch {
 }
 pub(crate) use dispatch;
 
+/// Runs `kernel`, an `#[inline(always)]` closure, compiled for the instructions of `simd`.
+///
+/// The `FnOnce` bound matters. Handed straight to pulp, a closure would be inferred as `Fn` and
+/// called through a shim that is compiled without those instructions, twenty times slower.
+#[inline(always)]
+pub fn vectorize<S: Simd>(simd: S, kernel: impl FnOnce()) {
+    simd.vectorize(kernel);
+}
+
 /// Whether there are registers for 24 sums and their operands, and not just for 12.
 pub const fn has_32_registers<S: Simd>() -> bool {
     S::REGISTER_COUNT >= 32

@@ -4,7 +4,7 @@ use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use pulp::Simd;
 
 use super::tile::{CELL_VECTORS, Cell, Span};
-use crate::kernels::simd::Vector;
+use crate::kernels::simd::{Vector, vectorize};
 use crate::mode::Dropout;
 
 const EPSILON: f32 = 1e-3;
@@ -39,7 +39,8 @@ impl Sums {
     pub fn add_moments<S: Simd>(&mut self, simd: S, span: Span, tile: &[Cell<S>]) {
         let (channels, presence) = (self.0.len(), span.presence::<S>());
         let count = (span.count * tile.len() / channels) as f64;
-        simd.vectorize(
+        vectorize(
+            simd,
             #[inline(always)]
             move || {
                 for (channel, moments) in self.0.iter_mut().enumerate() {
@@ -117,7 +118,8 @@ impl Activation {
     /// Computes `a` from `z`.
     pub fn forward<S: Simd>(&self, simd: S, span: Span, z: &[Cell<S>], a: &mut [Cell<S>]) {
         let (gate, channels) = (Gate::new(simd, self, span), self.channels.len());
-        simd.vectorize(
+        vectorize(
+            simd,
             #[inline(always)]
             move || {
                 for (pixel, (z, a)) in
@@ -146,7 +148,8 @@ impl Activation {
         sums: &mut Sums,
     ) {
         let (gate, channels) = (Gate::new(simd, self, span), self.channels.len());
-        simd.vectorize(
+        vectorize(
+            simd,
             #[inline(always)]
             move || {
                 for (first, (&channel, totals)) in self.channels.iter().zip(&mut sums.0).enumerate()
@@ -193,7 +196,8 @@ impl Activation {
             (channel, (share * sum) as f32, trend)
         });
         let (terms, presence): (Vec<_>, _) = (terms.collect(), span.presence::<S>());
-        simd.vectorize(
+        vectorize(
+            simd,
             #[inline(always)]
             move || {
                 for (z, gradient) in

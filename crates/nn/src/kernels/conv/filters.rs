@@ -6,7 +6,7 @@ use pulp::Simd;
 use super::tile::{CELL_VECTORS, Cell};
 use super::wiring::{Link, Wiring};
 use crate::kernels::buffer::{Buffer, Pool};
-use crate::kernels::simd::{add_outer, has_32_registers};
+use crate::kernels::simd::{add_outer, has_32_registers, vectorize};
 
 /// The largest of `widest`, its half, its quarter… that divides `channels`.
 fn block_size(channels: usize, widest: usize) -> usize {
@@ -88,7 +88,8 @@ impl<'a> Filters<'a> {
         source: &[Cell<S>],
         target: &mut [Cell<S>],
     ) {
-        simd.vectorize(
+        vectorize(
+            simd,
             #[inline(always)]
             move || {
                 let (sources, weights) = (self.sources, self.weights.as_chunks::<R>().0);
@@ -157,7 +158,8 @@ impl<'a> WeightGradient<'a> {
             (input.as_chunks::<C>().0, output_gradient.as_chunks::<F>().0);
         let totals = cast_slice_mut::<f32, S::f32s>(&mut self.sums);
         let totals = totals.as_chunks_mut::<C>().0.as_chunks_mut::<F>().0;
-        simd.vectorize(
+        vectorize(
+            simd,
             #[inline(always)]
             move || {
                 for (block, totals) in totals.chunks_exact_mut(wiring.matrices.len()).enumerate() {
@@ -188,7 +190,8 @@ impl<'a> WeightGradient<'a> {
     pub fn add_to<S: Simd>(&self, simd: S, gradient: &mut [f32]) {
         let (wiring, (filters, channels)) = (self.wiring, self.block);
         let mut sums = cast_slice::<f32, S::f32s>(&self.sums).iter();
-        simd.vectorize(
+        vectorize(
+            simd,
             #[inline(always)]
             move || {
                 for first_filter in (0..wiring.output.channels).step_by(filters) {

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::{Operands, Recurrence, Tape, add_scaled, cell, multiply};
 use crate::kernels::matrix::{Matrix, Rows};
 use crate::kernels::product::{Panels, add_product, sum_transposed_products};
+use crate::kernels::simd::vectorize;
 
 pub struct Gradients {
     pub input: Option<Vec<f32>>,
@@ -64,7 +65,8 @@ impl Recurrence {
         for step in (0..self.steps).rev() {
             let first = step * size;
             let readers: Vec<_> = self.readers(step).collect();
-            simd.vectorize(
+            vectorize(
+                simd,
                 #[inline(always)]
                 || {
                     for (row, upstream) in

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::{Operands, Recurrence, Tape, add_scaled, cell, multiply};
 use crate::kernels::matrix::Matrix;
 use crate::kernels::product::{Panels, add_product};
+use crate::kernels::simd::vectorize;
 
 /// Inputs are projected for as many steps at once as make this many rows. That is a large enough
 /// product for a batch of one, and its result is still in the cache when the steps need it.
@@ -101,7 +102,8 @@ impl Recurrence {
                 add_product(simd, tape.gates.rows_mut(rows), hidden.view(), &weights.recurrent);
             }
             let readers: Vec<_> = self.readers(step).collect();
-            simd.vectorize(
+            vectorize(
+                simd,
                 #[inline(always)]
                 || {
                     for (row, output) in
