@@ -1,0 +1,23 @@
+//! File names in the Brain Imaging Data Structure.
+
+/// What a name such as `sub-01_ses-02_task-oddball_run-1_eeg.edf` says of its recording.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Entities {
+    pub subject: Option<String>,
+    pub session: Option<String>,
+    pub run: Option<String>,
+}
+
+impl Entities {
+    pub fn from_file_name(name: &str) -> Self {
+        let name = name.rsplit(['/', '\\']).next().unwrap_or(name);
+        let stem = name.split('.').next().unwrap_or(name);
+        let entity = |wanted: &str| {
+            stem.split('_')
+                .filter_map(|pair| pair.split_once('-'))
+                .find(|(key, label)| key.eq_ignore_ascii_case(wanted) && !label.is_empty())
+                .map(|(_, label)| label.to_owned())
+        };
+        Self { subject: entity("sub"), session: entity("ses"), run: entity("run") }
+    }
+}

@@ -1,0 +1,37 @@
+//! Filters, resampling and interpolation, as SciPy and MNE compute them.
+
+mod filter;
+mod mains;
+mod resample;
+mod spline;
+
+use std::ops::Range;
+
+pub(crate) use resample::Taps;
+pub use {
+    filter::{Filter, FilterError},
+    mains::detect_mains,
+    resample::resample,
+    spline::interpolation_matrix,
+};
+
+/// The middle value, or the upper of the two in the middle.
+pub(crate) fn median(mut values: Vec<f64>) -> Option<f64> {
+    let middle = values.len() / 2;
+    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
+}
+
+/// Up to `most` windows of `length` samples, spread evenly over `pieces` and never across two.
+pub(crate) fn spread_windows(
+    pieces: &[Range<usize>],
+    length: usize,
+    most: usize,
+) -> Vec<Range<usize>> {
+    let count: usize = pieces.iter().map(|piece| piece.len() / length).sum();
+    pieces
+        .iter()
+        .flat_map(|piece| (0..piece.len() / length).map(move |n| piece.start + n * length))
+        .step_by(count.div_ceil(most).max(1))
+        .map(|start| start..start + length)
+        .collect()
+}

@@ -1,0 +1,74 @@
+//! Marker files: `Mk<n>=type,description,position,size,channel`, with positions from 1.
+
+use std::collections::BTreeSet;
+
+use super::ini::{self, Entry};
+use crate::{
+    Event, InvalidRecording, Layout, Moment, SampleRate, Segment,
+    formats::{Input, Problem, refuse, text},
+    limits,
+};
+
+#[derive(Default)]
+pub(super) struct Markers {
+    /// Labelled `Type/Description`.
+    pub events: Vec<Event>,
+    /// The samples at which recording started again.
+    restarts: BTreeSet<usize>,
+}
+
+impl Markers {
+    pub fn read(
+        file: &Input,
+        rate: SampleRate,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self, Problem> {
+        let text = text::read(file, limits::METADATA_BYTES, warnings)?;
+        if !text.to_lowercase().contains("[marker infos]") {
+            refuse!("it has no [Marker Infos]: copy it again from its source, or leave it out");
+        }
+        let mut markers = Self::default();
+        let entries =
+            ini::entries(&text).filter(|e| e.section.eq_ignore_ascii_case("Marker Infos"));
+        for (count, entry) in (1..).zip(entries) {
+            InvalidRecording::check_count("events", count, limits::EVENTS)?;
+            markers.add(&entry, rate)?;
+        }
+        Ok(markers)
+    }
+
+    fn add(&mut self, entry: &Entry, rate: SampleRate) -> Result<(), Problem> {
+        let mut fields = entry.value.split(',').map(str::trim);
+        let [kind, description, position, size] = [(); 4].map(|()| fields.next().unwrap_or(""));
+        let Some(position) = text::decimal(position) else {
+            refuse!(
+                "line {}: the marker's position {} is not a number: \
+                 write `type,description,position`",
+                entry.line,
+                text::quoted(position)
+            );
+        };
+        let sample = position - 1.0;
+        if kind.eq_ignore_ascii_case("New Segment") {
+            self.restarts.insert(sample as usize);
+            return Ok(());
+        }
+        let label = ini::unescape(&format!("{kind}/{description}"));
+        self.events.push(Event {
+            duration_s: text::decimal(size).filter(|&n| n > 1.0).map(|n| n / rate.hz()),
+            ..Event::new(label, Moment::Onset(sample / rate.hz()))
+        });
+        Ok(())
+    }
+
+    /// Markers count stored samples, so the clock stands still between segments.
+    pub fn layout(&self, n_samples: usize, rate: SampleRate) -> Layout {
+        let inner = self.restarts.iter().copied().filter(|start| (1..n_samples).contains(start));
+        let edges: Vec<_> = [0].into_iter().chain(inner).chain([n_samples]).collect();
+        let segment = |edges: &[usize]| Segment {
+            onset_s: edges[0] as f64 / rate.hz(),
+            n_samples: edges[1] - edges[0],
+        };
+        Layout::Continuous(edges.windows(2).map(segment).collect())
+    }
+}

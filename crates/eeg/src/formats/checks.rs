@@ -1,0 +1,114 @@
+//! What a user should hear about a recording, whatever its format.
+
+use std::ops::RangeInclusive;
+
+use super::text::listed;
+use crate::{
+    Channel, Layout, Recording,
+    dsp::{median, spread_windows},
+};
+
+/// How far EEG strays from its mean within a second, with a wide margin on both sides.
+const PLAUSIBLE_UV: RangeInclusive<f64> = 0.1..=3000.0;
+
+/// Drops the events that have no sample, and adds warnings.
+pub(super) fn review(recording: &mut Recording) {
+    let warnings = [
+        drop_stray_events(recording),
+        shared_samples(recording),
+        breaks(recording),
+        lost_samples(recording),
+        amplitude(recording),
+        left_out(recording, "have another sampling rate", |c| c.own_rate_hz.is_some()),
+        left_out(recording, "are marked as bad", |channel| channel.bad),
+    ];
+    recording.warnings.extend(warnings.into_iter().flatten());
+}
+
+fn drop_stray_events(recording: &mut Recording) -> Option<String> {
+    let Layout::Continuous(segments) = recording.layout() else { return None };
+    let last_onset_s = segments.last()?.onset_s;
+    let mut samples = recording.event_samples().into_iter();
+    let stray: Vec<_> =
+        recording.events.extract_if(.., |_| samples.next().flatten().is_none()).collect();
+    let early = stray.iter().filter(|event| event.position() < 0.0).count();
+    let late = stray.iter().filter(|event| event.position() >= last_onset_s).count();
+    let between = stray.len() - early - late;
+    let places: Vec<_> =
+        [(early, "before the start"), (between, "in a gap"), (late, "past the end")]
+            .into_iter()
+            .filter(|&(count, _)| count > 0)
+            .map(|(count, place)| format!("{count} event(s) lie {place} of the data"))
+            .collect();
+    (!places.is_empty()).then(|| format!("{} and were left out", places.join(", ")))
+}
+
+fn shared_samples(recording: &Recording) -> Option<String> {
+    let samples = recording.event_samples();
+    let shared: Vec<_> = (1..samples.len()).filter(|&n| samples[n] == samples[n - 1]).collect();
+    let [earlier, later] = [shared.first()? - 1, shared[0]].map(|n| &recording.events[n]);
+    Some(format!(
+        "{} event(s) share a sample with another, first {:?} and {:?} at {} s",
+        shared.len(),
+        earlier.label,
+        later.label,
+        later.position()
+    ))
+}
+
+fn breaks(recording: &Recording) -> Option<String> {
+    let Layout::Continuous(segments) = recording.layout() else { return None };
+    let count = segments.len();
+    (count > 1).then(|| {
+        format!("the recording is discontinuous: no trial spans a gap between its {count} segments")
+    })
+}
+
+fn lost_samples(recording: &Recording) -> Option<String> {
+    let names: Vec<_> = (recording.channels.iter().enumerate())
+        .filter(|&(index, _)| recording.signal(index).iter().any(|sample| sample.is_nan()))
+        .map(|(_, channel)| &channel.name)
+        .collect();
+    (!names.is_empty()).then(|| {
+        format!(
+            "the data hold NaN samples on {}: trials that meet them are dropped",
+            listed(&names)
+        )
+    })
+}
+
+/// Judges the median second of the median channel, so offsets and artefacts do not count.
+fn amplitude(recording: &Recording) -> Option<String> {
+    let pieces = recording.layout().pieces();
+    let longest = pieces.iter().map(|piece| piece.len()).max()?;
+    let windows = spread_windows(&pieces, longest.min(recording.sampling_rate.hz() as usize), 32);
+    let any_electrode = recording.channels.iter().any(|channel| channel.electrode.is_some());
+    let of_channel = |index: usize| {
+        let deviations = windows.iter().map(|w| deviation(&recording.signal(index)[w.clone()]));
+        median(deviations.filter(|&uv| uv > 0.0).collect())
+    };
+    let typical = (recording.channels.iter().enumerate())
+        .filter(|(_, c)| c.own_rate_hz.is_none() && c.electrode.is_some() == any_electrode)
+        .filter_map(|(index, _)| of_channel(index));
+    match median(typical.collect()) {
+        None => Some("the channels are flat: this cannot be EEG".to_owned()),
+        Some(uv) if PLAUSIBLE_UV.contains(&uv) => None,
+        Some(uv) => Some(format!(
+            "amplitudes of about {uv:.1e} µV cannot be EEG, which has 1 to 100 µV: \
+             if the samples are in another unit, give the option `unit`"
+        )),
+    }
+}
+
+/// The mean distance from the mean.
+fn deviation(samples: &[f32]) -> f64 {
+    let (values, count) = (samples.iter().copied().map(f64::from), samples.len() as f64);
+    let mean = values.clone().sum::<f64>() / count;
+    values.map(|value| (value - mean).abs()).sum::<f64>() / count
+}
+
+fn left_out(recording: &Recording, why: &str, is: impl Fn(&Channel) -> bool) -> Option<String> {
+    let names: Vec<_> = recording.channels.iter().filter(|c| is(c)).map(|c| &c.name).collect();
+    (!names.is_empty())
+        .then(|| format!("channels that {why} are left out of trials: {}", listed(&names)))
+}

@@ -1,0 +1,163 @@
+//! The header's fields about the patient and the session are never decoded. No message quotes a
+//! field either: in a shifted header, any of them might hold part of a name.
+
+use std::io::{self, Read};
+
+use super::{ANNOTATIONS_LABEL, SAMPLE_BYTES};
+use crate::{
+    InvalidRecording,
+    formats::{Problem, text},
+    limits,
+};
+
+/// The size of the fixed part, and of what each signal adds.
+pub(super) const BLOCK_BYTES: usize = 256;
+
+/// The version, the patient, the session, and the date and time of the start.
+const UNREAD_BYTES: usize = 8 + 80 + 80 + 8 + 8;
+
+pub(super) struct Header {
+    pub continuity: Continuity,
+    /// `None` if the recorder never came back to fill it in.
+    pub records: Option<u64>,
+    pub signals: Vec<SignalHeader>,
+    record_s: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Continuity {
+    Unbroken,
+    Interrupted,
+}
+
+pub(super) struct SignalHeader {
+    pub label: String,
+    pub unit: String,
+    /// `None` if a minimum equals its maximum.
+    pub scale: Option<Scale>,
+    pub per_record: usize,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Scale {
+    gain: f64,
+    offset: f64,
+}
+
+impl Scale {
+    pub fn physical(self, digital: i16) -> f32 {
+        (f64::from(digital) * self.gain + self.offset) as f32
+    }
+}
+
+impl Header {
+    pub fn read(input: &mut impl Read) -> Result<Self, Problem> {
+        let block = read_blocks(input, 1)?;
+        let mut fields = Fields(&block[UNREAD_BYTES..]);
+        let size = count(&fields.next(8), "size")?;
+        let interrupted = fields.next(44).starts_with("EDF+D");
+        let records = number(&fields.next(8), "number of records")?;
+        let record_s = number(&fields.next(8), "duration of a record")?;
+        let n_signals = count(&fields.next(4), "number of signals")?;
+        InvalidRecording::check_count("channels", n_signals, limits::CHANNELS)?;
+        if size != BLOCK_BYTES * (1 + n_signals) {
+            return Err(malformed("its size does not match its number of signals"));
+        }
+        let header = Self {
+            continuity: if interrupted { Continuity::Interrupted } else { Continuity::Unbroken },
+            records: (records >= 1.0).then_some(records as u64),
+            signals: signals(&read_blocks(input, n_signals)?, n_signals)?,
+            record_s,
+        };
+        if record_s <= 0.0 && header.waveforms().next().is_some() {
+            return Err(malformed("the duration of a record is not above 0"));
+        }
+        Ok(header)
+    }
+
+    /// The signals that are not annotations.
+    pub fn waveforms(&self) -> impl Iterator<Item = &SignalHeader> {
+        self.signals.iter().filter(|signal| !signal.is_annotations())
+    }
+
+    pub fn rate_hz(&self, per_record: usize) -> f64 {
+        // 7 samples in 0.07 s are 100 Hz, but 7 / 0.07 is not 100.
+        let hz = per_record as f64 / self.record_s;
+        if (hz - hz.round()).abs() < 1e-9 { hz.round() } else { hz }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        (BLOCK_BYTES * (1 + self.signals.len())) as u64
+    }
+
+    pub fn record_bytes(&self) -> u64 {
+        self.signals.iter().map(|signal| (signal.per_record * SAMPLE_BYTES) as u64).sum()
+    }
+}
+
+impl SignalHeader {
+    pub fn is_annotations(&self) -> bool {
+        self.label.eq_ignore_ascii_case(ANNOTATIONS_LABEL)
+    }
+}
+
+fn signals(bytes: &[u8], n: usize) -> Result<Vec<SignalHeader>, Problem> {
+    let mut fields = Fields(bytes);
+    let [label, _transducer, unit, low, high, digital_low, digital_high, _filters, per_record] =
+        [16, 80, 8, 8, 8, 8, 8, 80, 8]
+            .map(|width| (0..n).map(|_| fields.next(width)).collect::<Vec<_>>());
+
+    let signal = |i: usize| {
+        let named = |field| format!("{field} of signal {}", i + 1);
+        let mut signal = SignalHeader {
+            label: label[i].clone(),
+            unit: unit[i].clone(),
+            scale: None,
+            per_record: count(&per_record[i], &named("number of samples"))?,
+        };
+        if !signal.is_annotations() {
+            let low = number(&low[i], &named("physical minimum"))?;
+            let high = number(&high[i], &named("physical maximum"))?;
+            let digital_low = number(&digital_low[i], &named("digital minimum"))?;
+            let digital_high = number(&digital_high[i], &named("digital maximum"))?;
+            let gain = (high - low) / (digital_high - digital_low);
+            signal.scale =
+                gain.is_normal().then_some(Scale { gain, offset: low - gain * digital_low });
+        }
+        Ok(signal)
+    };
+    (0..n).map(signal).collect()
+}
+
+/// Takes fixed-width fields off the front of a block.
+struct Fields<'a>(&'a [u8]);
+
+impl Fields<'_> {
+    fn next(&mut self, width: usize) -> String {
+        text::field(self.0.split_off(..width).unwrap_or_default())
+    }
+}
+
+fn read_blocks(input: &mut impl Read, blocks: usize) -> Result<Vec<u8>, Problem> {
+    let mut bytes = vec![0; blocks * BLOCK_BYTES];
+    match input.read_exact(&mut bytes) {
+        Ok(()) => Ok(bytes),
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+            Err(malformed("the file ends inside it"))
+        }
+        Err(error) => Err(error.into()),
+    }
+}
+
+fn number(field: &str, name: &str) -> Result<f64, Problem> {
+    text::decimal(field).ok_or_else(|| malformed(&format!("the {name} is not a number")))
+}
+
+fn count(field: &str, name: &str) -> Result<usize, Problem> {
+    let count = text::decimal(field).filter(|&number| f64::from(number as u32) == number);
+    count.map(|n| n as usize).ok_or_else(|| malformed(&format!("the {name} is not a whole number")))
+}
+
+fn malformed(how: &str) -> Problem {
+    Problem::Said(format!("the EDF header is malformed ({how}): export the recording again"))
+}

@@ -1,0 +1,85 @@
+//! The files of one recording. Names in headers are looked up here, and never used as paths.
+
+use std::{
+    fs::{self, File},
+    io::{self, Read},
+    path::{Path, PathBuf},
+};
+
+use super::{Problem, ReadError};
+
+/// Enough to recognise any format by.
+const START_BYTES: u64 = 1024;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Input {
+    pub name: String,
+    pub path: PathBuf,
+}
+
+impl Input {
+    pub fn new(path: &Path) -> Self {
+        let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        Self { name, path: path.to_owned() }
+    }
+
+    /// The name without its extension, in lower case.
+    pub fn stem(&self) -> String {
+        self.name.rsplit_once('.').map_or(&*self.name, |(stem, _)| stem).to_lowercase()
+    }
+
+    /// In lower case.
+    pub fn extension(&self) -> String {
+        self.name.rsplit_once('.').map_or("", |(_, extension)| extension).to_lowercase()
+    }
+
+    pub fn open(&self) -> io::Result<File> {
+        File::open(&self.path)
+    }
+
+    pub fn size(&self) -> io::Result<u64> {
+        Ok(fs::metadata(&self.path)?.len())
+    }
+
+    pub fn start(&self) -> io::Result<Vec<u8>> {
+        let mut start = Vec::new();
+        self.open()?.take(START_BYTES).read_to_end(&mut start)?;
+        Ok(start)
+    }
+
+    pub fn blame(&self, problem: Problem) -> ReadError {
+        ReadError::new(&self.name, problem)
+    }
+}
+
+/// Sorted, so that the order in which they came decides nothing.
+pub(super) struct Files(Vec<Input>);
+
+impl Files {
+    pub fn new(paths: &[PathBuf]) -> Self {
+        let mut files: Vec<_> = paths.iter().map(|path| Input::new(path)).collect();
+        files.sort();
+        files.dedup();
+        Self(files)
+    }
+
+    /// All files in the folder of `path`.
+    pub fn beside(path: &Path) -> Self {
+        let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+        let entries = fs::read_dir(folder.unwrap_or(Path::new("."))).into_iter().flatten();
+        let paths = entries.flatten().map(|entry| path.with_file_name(entry.file_name()));
+        Self::new(&paths.filter(|path| path.is_file()).collect::<Vec<_>>())
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Input> {
+        self.0.iter()
+    }
+
+    /// The file that a header means by `reference`, whatever its folder and letter case.
+    pub fn named(&self, reference: &str) -> Option<&Input> {
+        let name = reference.rsplit(['/', '\\']).next()?;
+        let lower = name.to_lowercase();
+        let exact = self.iter().find(|file| file.name == name);
+        exact.or_else(|| self.iter().find(|file| file.name.to_lowercase() == lower))
+    }
+}

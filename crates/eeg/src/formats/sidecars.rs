@@ -1,0 +1,179 @@
+//! The BIDS tables that may come with a recording of any format.
+
+use super::{Draft, Files, Input, Problem, ReadError, refuse, table::Row, table::Table, text};
+use crate::{Event, InvalidRecording, Layout, Moment, limits};
+
+type Apply = fn(&Input, &mut Draft) -> Result<(), Problem>;
+
+const TABLES: [(&str, Apply); 2] =
+    [("events.tsv", replace_events), ("channels.tsv", mark_bad_channels)];
+
+/// Files that a BIDS folder holds beside its recordings.
+pub(super) fn is_sidecar(file: &Input) -> bool {
+    let known = ["events", "channels", "electrodes", "scans", "participants"];
+    let extension = file.extension();
+    extension == "json" || extension == "tsv" && known.iter().any(|k| file.stem().ends_with(k))
+}
+
+/// The tables in `folder` that are named after `main`.
+pub(super) fn beside<'a>(main: &Input, folder: &'a Files) -> impl Iterator<Item = &'a Input> {
+    let stem = main.stem();
+    TABLES.into_iter().filter_map(move |(suffix, _)| {
+        let entities = stem.strip_suffix("_eeg").unwrap_or(&stem);
+        [entities, &stem].iter().find_map(|prefix| folder.named(&format!("{prefix}_{suffix}")))
+    })
+}
+
+/// Applies the tables among `files`, and warns of any file that serves no purpose.
+pub(super) fn apply(files: &[&Input], draft: &mut Draft) -> Result<(), ReadError> {
+    for (suffix, apply) in TABLES {
+        let mut tables = files.iter().filter(|file| file.name.to_lowercase().ends_with(suffix));
+        let Some(table) = tables.next() else { continue };
+        if let Some(other) = tables.next() {
+            let problem = format!("{} serves the same purpose: send only one", other.name);
+            return Err(table.blame(Problem::Said(problem)));
+        }
+        apply(table, draft).map_err(|problem| table.blame(problem))?;
+    }
+    for file in files.iter().filter(|file| !is_sidecar(file)) {
+        let name = &file.name;
+        draft.warn(format!("{name} was not used; a table of events must be named *_events.tsv"));
+    }
+    Ok(())
+}
+
+fn mark_bad_channels(file: &Input, draft: &mut Draft) -> Result<(), Problem> {
+    let text = text::read(file, limits::METADATA_BYTES, &mut draft.warnings)?;
+    let table = Table::parse(&text, "name")?;
+    let (name, status) = (table.column("name")?, table.column("status")?);
+    for row in table.rows().take(limits::CHANNELS) {
+        let row = row?;
+        let is_bad = row.text(status).is_some_and(|status| status.eq_ignore_ascii_case("bad"));
+        let Some(name) = row.text(name).filter(|_| is_bad) else { continue };
+        match draft.signals.iter_mut().find(|signal| signal.name.eq_ignore_ascii_case(name)) {
+            Some(signal) => signal.bad = true,
+            None => draft.warn(format!(
+                "{} marks {} as bad, but the recording has no such channel",
+                file.name,
+                text::quoted(name)
+            )),
+        }
+    }
+    Ok(())
+}
+
+fn replace_events(file: &Input, draft: &mut Draft) -> Result<(), Problem> {
+    if matches!(draft.layout, Layout::Epochs { .. }) {
+        refuse!("onsets mean nothing among pre-cut trials: leave it out, and label the trials");
+    }
+    let text = text::read(file, limits::METADATA_BYTES, &mut draft.warnings)?;
+    let table = Table::parse(&text, "onset")?;
+    let mut events = EventRows::new(&table, draft.rate.hz())?;
+    draft.events.clear();
+    for row in table.rows() {
+        draft.events.extend(events.read(&row?)?);
+        InvalidRecording::check_count("events", draft.events.len(), limits::EVENTS)?;
+    }
+    for Oddity { what, count, first_line } in events.oddities {
+        draft.warn(format!("{}: {count} row(s) {what} (first on line {first_line})", file.name));
+    }
+    Ok(())
+}
+
+/// Turns rows into events, and keeps a tally of what is odd about them.
+struct EventRows {
+    onset: Option<usize>,
+    duration: Option<usize>,
+    sample: Option<usize>,
+    labels: [Option<usize>; 2],
+    speller: [Option<usize>; 3],
+    rate_hz: f64,
+    decimal_mark: Option<char>,
+    oddities: Vec<Oddity>,
+}
+
+struct Oddity {
+    what: &'static str,
+    count: usize,
+    first_line: usize,
+}
+
+impl EventRows {
+    fn new(table: &Table, rate_hz: f64) -> Result<Self, Problem> {
+        let labels = [table.column("trial_type")?, table.column("value")?];
+        if labels == [None, None] {
+            refuse!("it has no column `trial_type` or `value`: add one that names each event");
+        }
+        Ok(Self {
+            onset: table.column("onset")?,
+            duration: table.column("duration")?,
+            sample: table.column("sample")?,
+            labels,
+            speller: [
+                table.column("stimulus_code")?,
+                table.column("character_index")?,
+                table.column("repetition")?,
+            ],
+            rate_hz,
+            decimal_mark: None,
+            oddities: Vec::new(),
+        })
+    }
+
+    fn read(&mut self, row: &Row) -> Result<Option<Event>, Problem> {
+        let Some(onset_s) = self.onset(row)? else {
+            self.note(row, "have no onset and were left out");
+            return Ok(None);
+        };
+        let Some(label) = self.labels.iter().find_map(|&column| row.text(column)) else {
+            self.note(row, "have no trial_type or value and were left out");
+            return Ok(None);
+        };
+        // Some tools count samples from 1, and onsets are often rounded to milliseconds.
+        let slack = 1.5 + 1e-3 * self.rate_hz;
+        if row.number(self.sample).is_some_and(|n| (n - onset_s * self.rate_hz).abs() > slack) {
+            self.note(row, "have a sample that disagrees with their onset, which was used");
+        }
+        let [stimulus_code, character_index, repetition] = self.speller.map(|c| self.count(row, c));
+        Ok(Some(Event {
+            duration_s: row.number(self.duration),
+            stimulus_code,
+            character_index,
+            repetition,
+            ..Event::new(label, Moment::Onset(onset_s))
+        }))
+    }
+
+    fn onset(&mut self, row: &Row) -> Result<Option<f64>, Problem> {
+        let Some(cell) = row.text(self.onset) else { return Ok(None) };
+        let (line, quoted) = (row.line, || text::quoted(cell));
+        let Some(seconds) = text::decimal(cell) else {
+            refuse!("line {line}: the onset {} is not a number: write seconds, as 12.5", quoted());
+        };
+        if let Some(mark) = cell.chars().find(|c| ['.', ','].contains(c))
+            && mark != *self.decimal_mark.get_or_insert(mark)
+        {
+            refuse!(
+                "line {line}: the onset {} has another decimal mark than those before it: \
+                 use points throughout, and no thousands separators",
+                quoted()
+            );
+        }
+        Ok(Some(seconds))
+    }
+
+    fn count(&mut self, row: &Row, column: Option<usize>) -> Option<u32> {
+        let count = text::decimal(row.text(column)?).filter(|&n| f64::from(n as u32) == n);
+        if count.is_none() {
+            self.note(row, "have a stimulus_code, character_index or repetition that is no count");
+        }
+        count.map(|n| n as u32)
+    }
+
+    fn note(&mut self, row: &Row, what: &'static str) {
+        match self.oddities.iter_mut().find(|oddity| oddity.what == what) {
+            Some(oddity) => oddity.count += 1,
+            None => self.oddities.push(Oddity { what, count: 1, first_line: row.line }),
+        }
+    }
+}

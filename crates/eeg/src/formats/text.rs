@@ -1,0 +1,84 @@
+//! The one place where bytes become text.
+
+use std::{borrow::Cow, fs, str};
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use super::{Input, Problem};
+use crate::InvalidRecording;
+
+/// Reads a text file of at most `limit` bytes. Warns if its code page had to be guessed.
+pub(super) fn read(
+    file: &Input,
+    limit: u64,
+    warnings: &mut Vec<String>,
+) -> Result<String, Problem> {
+    InvalidRecording::check_size("bytes of text", file.size()?, limit)?;
+    let bytes = fs::read(&file.path)?;
+    let (text, guessed) = decode(&bytes);
+    if let Some(encoding) = guessed {
+        warnings.push(format!(
+            "{} is not Unicode and was read as {}: if names look wrong, save it as UTF-8",
+            file.name,
+            encoding.name()
+        ));
+    }
+    Ok(text)
+}
+
+/// The text without a byte-order mark and with `\n` for every line end, and its encoding if that
+/// is only a guess.
+pub(super) fn decode(bytes: &[u8]) -> (String, Option<&'static Encoding>) {
+    let evident = evident_encoding(bytes);
+    let encoding = evident.unwrap_or_else(|| {
+        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+        detector.feed(bytes, true);
+        detector.guess(None, Utf8Detection::Deny)
+    });
+    let (text, _, _) = encoding.decode(bytes);
+    // Some tools add a second mark, and DOS ones end a file with Ctrl-Z.
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);
+    (text.replace("\r\n", "\n").replace('\r', "\n"), evident.is_none().then_some(encoding))
+}
+
+fn evident_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
+    // A detector would take the lone sign in "µV" or "°C" for half of a Chinese character.
+    let only_unit_signs = || bytes.iter().all(|byte| byte.is_ascii() || b"\xb5\xb0".contains(byte));
+    match (Encoding::for_bom(bytes), bytes) {
+        (Some((encoding, _)), _) => Some(encoding),
+        (None, [1..=255, 0, 1..=255, 0, ..]) => Some(UTF_16LE),
+        (None, [0, 1..=255, 0, 1..=255, ..]) => Some(UTF_16BE),
+        _ if str::from_utf8(bytes).is_ok() => Some(UTF_8),
+        _ => only_unit_signs().then_some(WINDOWS_1252),
+    }
+}
+
+/// A padded field of a binary file. Too short to guess a code page from: UTF-8, or else Western.
+pub(super) fn field(bytes: &[u8]) -> String {
+    let western = |_| WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let text = str::from_utf8(bytes).map_or_else(western, Cow::from);
+    text.trim_matches(|c: char| c == '\0' || c.is_whitespace()).to_owned()
+}
+
+/// A finite number, written with a decimal point or a decimal comma.
+pub(super) fn decimal(text: &str) -> Option<f64> {
+    let text = text.trim();
+    let number = text.parse().or_else(|_| text.replacen(',', ".", 1).parse());
+    number.ok().filter(|number: &f64| number.is_finite())
+}
+
+/// Enough of a value to find it by, in quotes.
+pub(super) fn quoted(value: &str) -> String {
+    format!("{:?}", value.chars().take(40).collect::<String>())
+}
+
+/// The first few of some names, for a message.
+pub(super) fn listed(names: &[impl AsRef<str>]) -> String {
+    const SHOWN: usize = 8;
+    let shown: Vec<_> = names.iter().take(SHOWN).map(AsRef::as_ref).collect();
+    match names.len() - shown.len() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}

@@ -1,0 +1,260 @@
+//! Seeded P300 oddball recordings, for demonstrations and tests.
+//!
+//! The background is 1/f noise from broad patches of scalp, occipital alpha, sensor noise and
+//! mains. Every stimulus evokes a visual response. A target adds an N200 and a parietal P300, whose
+//! latency, size and place vary by subject, and the first two also by trial.
+
+use std::f64::consts::TAU;
+
+use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng, seq::SliceRandom};
+use rand_distr::StandardNormal;
+
+use crate::{Channel, Electrode, Event, Layout, Moment, Recording, SampleRate};
+
+/// The `format` of a simulated recording.
+pub const FORMAT: &str = "simulated";
+
+/// The rest before the first stimulus and after the last.
+const REST_S: f64 = 2.0;
+const RESPONSE_S: f64 = 1.0;
+
+const BACKGROUND_SOURCES: usize = 24;
+const BACKGROUND_UV: f64 = 4.5;
+const ALPHA_UV: f64 = 5.0;
+const SENSOR_UV: f64 = 2.0;
+const MAINS_UV: f64 = 6.0;
+
+/// A lab's cap, amplifier and paradigm.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Setup {
+    pub name: &'static str,
+    pub electrodes: Vec<Electrode>,
+    pub sampling_rate: SampleRate,
+    pub mains_hz: f64,
+    /// From one stimulus to the next.
+    pub interval_s: f64,
+    /// The share of the stimuli that are targets.
+    pub target_share: f64,
+    /// When the P300 of the average subject peaks.
+    pub latency_s: f64,
+    /// How high it peaks.
+    pub amplitude_uv: f64,
+}
+
+/// Three labs that share no montage, rate or timing.
+pub fn setups() -> [Setup; 3] {
+    let montage = |names: &str| names.split(' ').filter_map(Electrode::parse).collect();
+    let rate = |hz| SampleRate::new(hz).expect("the rate is an ordinary one");
+    [
+        Setup {
+            name: "headset-8",
+            electrodes: montage("Fz C3 Cz C4 Pz PO7 Oz PO8"),
+            sampling_rate: rate(250.0),
+            mains_hz: 50.0,
+            interval_s: 0.4,
+            target_share: 0.2,
+            latency_s: 0.34,
+            amplitude_uv: 9.0,
+        },
+        Setup {
+            name: "cap-16",
+            electrodes: montage("Fp1 Fp2 F3 Fz F4 T7 C3 Cz C4 T8 P3 Pz P4 O1 Oz O2"),
+            sampling_rate: rate(128.0),
+            mains_hz: 50.0,
+            interval_s: 0.5,
+            target_share: 0.25,
+            latency_s: 0.38,
+            amplitude_uv: 8.0,
+        },
+        Setup {
+            name: "cap-32",
+            electrodes: montage(
+                "Fp1 Fp2 AF3 AF4 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 \
+                 CP5 CP1 CP2 CP6 P7 P3 Pz P4 P8 PO3 PO4 O1 Oz O2",
+            ),
+            sampling_rate: rate(256.0),
+            mains_hz: 60.0,
+            interval_s: 0.35,
+            target_share: 0.2,
+            latency_s: 0.36,
+            amplitude_uv: 7.0,
+        },
+    ]
+}
+
+impl Setup {
+    /// Records one subject for `trials` stimuli, as events named `target` and `nontarget`.
+    ///
+    /// # Panics
+    ///
+    /// If the set-up has no electrodes, or the recording would exceed the [limits](crate::limits).
+    pub fn record(&self, subject_seed: u64, trials: usize) -> Recording {
+        let hz = self.sampling_rate.hz();
+        let seconds = (2.0 * REST_S + trials as f64 * self.interval_s).ceil();
+        let n_samples = (seconds * hz).round() as usize;
+        let mut rng = ChaCha8Rng::seed_from_u64(subject_seed);
+        // The same seed is a different person in each lab.
+        rng.set_stream(self.name.bytes().fold(0, |hash, b| hash.rotate_left(7) ^ u64::from(b)));
+        let signals = vec![vec![0.0; n_samples]; self.electrodes.len()];
+        let mut scalp = Scalp { setup: self, rng, n_samples, signals };
+
+        let stimuli = scalp.stimuli(trials);
+        scalp.add_responses(&stimuli);
+        scalp.add_background();
+        scalp.add_sensor_noise();
+
+        let event = |stimulus: &Stimulus| {
+            let label = if stimulus.is_target { "target" } else { "nontarget" };
+            Event::new(label, Moment::Onset(stimulus.sample as f64 / hz))
+        };
+        Recording::new(
+            FORMAT,
+            self.sampling_rate,
+            self.electrodes.iter().copied().map(Channel::from).collect(),
+            scalp.signals,
+            Layout::unbroken(n_samples),
+            stimuli.iter().map(event).collect(),
+        )
+        .expect("the set-up has electrodes and the recording is within the limits")
+    }
+}
+
+struct Stimulus {
+    sample: usize,
+    is_target: bool,
+}
+
+/// A Gaussian deflection after a stimulus.
+struct Wave {
+    targets_only: bool,
+    centre: [f64; 3],
+    latency_s: f64,
+    width_s: f64,
+    peak_uv: f64,
+}
+
+/// The signal of each electrode, as sources are added to it.
+struct Scalp<'a> {
+    setup: &'a Setup,
+    rng: ChaCha8Rng,
+    n_samples: usize,
+    signals: Vec<Vec<f32>>,
+}
+
+impl Scalp<'_> {
+    fn hz(&self) -> f64 {
+        self.setup.sampling_rate.hz()
+    }
+
+    fn normal(&mut self) -> f64 {
+        self.rng.sample(StandardNormal)
+    }
+
+    /// Shuffled within blocks, so that any part of the recording has its share of targets.
+    fn stimuli(&mut self, trials: usize) -> Vec<Stimulus> {
+        const BLOCK: usize = 20;
+        let targets_before = |trial: usize| (trial as f64 * self.setup.target_share).round();
+        let mut targets: Vec<_> =
+            (0..trials).map(|trial| targets_before(trial + 1) > targets_before(trial)).collect();
+        targets.chunks_mut(BLOCK).for_each(|block| block.shuffle(&mut self.rng));
+        let onset = |trial: usize| (REST_S + trial as f64 * self.setup.interval_s) * self.hz();
+        let stimulus = |(trial, is_target)| Stimulus { sample: onset(trial) as usize, is_target };
+        targets.into_iter().enumerate().map(stimulus).collect()
+    }
+
+    fn add_responses(&mut self, stimuli: &[Stimulus]) {
+        let latency_s = self.setup.latency_s + self.rng.random_range(-0.04..0.04);
+        let peak_uv = self.setup.amplitude_uv * self.rng.random_range(0.9..1.1);
+        let parietal = [0.0, -0.6, 0.8].map(|axis| axis + self.rng.random_range(-0.15..0.15));
+        let occipital = [0.0, -0.95, 0.3];
+        let visual = Wave {
+            targets_only: false,
+            centre: occipital,
+            latency_s: 0.11,
+            width_s: 0.025,
+            peak_uv: 2.0,
+        };
+        let p300 = Wave { targets_only: true, centre: parietal, latency_s, width_s: 0.07, peak_uv };
+        let n200 = Wave {
+            targets_only: true,
+            centre: occipital,
+            latency_s: 0.6 * latency_s,
+            width_s: 0.03,
+            peak_uv: -0.4 * peak_uv,
+        };
+        for wave in [visual, n200, p300] {
+            let mut source = vec![0.0; self.n_samples];
+            for stimulus in stimuli.iter().filter(|s| s.is_target || !wave.targets_only) {
+                let latency_s = wave.latency_s * (1.0 + 0.07 * self.normal());
+                let peak_uv = wave.peak_uv * (1.0 + 0.3 * self.normal());
+                let after = source.iter_mut().skip(stimulus.sample);
+                for (n, sample) in after.take((RESPONSE_S * self.hz()) as usize).enumerate() {
+                    *sample += peak_uv * bell((n as f64 / self.hz() - latency_s) / wave.width_s);
+                }
+            }
+            self.add_source(wave.centre, 0.6, &source);
+        }
+    }
+
+    fn add_background(&mut self) {
+        // A sunflower spiral covers the scalp evenly, so that no subject is much harder by chance.
+        let turn = self.rng.random_range(0.0..TAU);
+        for index in (0..BACKGROUND_SOURCES).map(|index| index as f64) {
+            let height = 1.0 - 1.2 * (index + 0.5) / BACKGROUND_SOURCES as f64;
+            let (radius, angle) = ((1.0 - height * height).sqrt(), turn + 2.4 * index);
+            let source = self.pink_noise(BACKGROUND_UV);
+            self.add_source([radius * angle.cos(), radius * angle.sin(), height], 0.55, &source);
+        }
+        let alpha_hz = self.rng.random_range(9.0..11.5);
+        for side in [-0.35, 0.35] {
+            let [a, b] = [(); 2].map(|()| self.low_noise(0.7, ALPHA_UV));
+            let phase = |n: usize| TAU * alpha_hz * n as f64 / self.hz();
+            let rhythm = |n: usize| a[n] * phase(n).cos() + b[n] * phase(n).sin();
+            let source: Vec<_> = (0..self.n_samples).map(rhythm).collect();
+            self.add_source([side, -0.88, 0.32], 0.55, &source);
+        }
+    }
+
+    fn add_sensor_noise(&mut self) {
+        let radians_a_sample = TAU * self.setup.mains_hz / self.hz();
+        for channel in 0..self.signals.len() {
+            let mains_uv = MAINS_UV * self.rng.random_range(0.5..1.5);
+            for (n, noise) in self.pink_noise(SENSOR_UV).into_iter().enumerate() {
+                let mains = mains_uv * (radians_a_sample * n as f64).sin();
+                self.signals[channel][n] += (noise + mains) as f32;
+            }
+        }
+    }
+
+    /// Adds a source that fades over `spread` head radii from `centre`.
+    fn add_source(&mut self, centre: [f64; 3], spread: f64, source: &[f64]) {
+        for (electrode, signal) in self.setup.electrodes.iter().zip(&mut self.signals) {
+            let offsets = electrode.position().into_iter().zip(centre).map(|(a, b)| a - b);
+            let gain = bell(offsets.fold(0.0, f64::hypot) / spread);
+            signal.iter_mut().zip(source).for_each(|(sum, x)| *sum += (gain * x) as f32);
+        }
+    }
+
+    /// Equal power in each band of two octaves makes a spectrum close to 1/f.
+    fn pink_noise(&mut self, rms_uv: f64) -> Vec<f64> {
+        let bands = [0.25, 1.0, 4.0, 16.0].map(|corner_hz| self.low_noise(corner_hz, rms_uv / 2.0));
+        (0..self.n_samples).map(|n| bands.iter().map(|band| band[n]).sum()).collect()
+    }
+
+    /// White noise through a first-order low-pass.
+    fn low_noise(&mut self, corner_hz: f64, rms_uv: f64) -> Vec<f64> {
+        let memory = (-TAU * corner_hz / self.hz()).exp();
+        let innovation = rms_uv * (1.0 - memory * memory).sqrt();
+        let mut level = rms_uv * self.normal();
+        let mut noise = Vec::with_capacity(self.n_samples);
+        for _ in 0..self.n_samples {
+            level = memory * level + innovation * self.normal();
+            noise.push(level);
+        }
+        noise
+    }
+}
+
+fn bell(deviations: f64) -> f64 {
+    (-0.5 * deviations * deviations).exp()
+}

@@ -1,0 +1,62 @@
+//! Reads one trial out of a filtered signal, at the trials' rate.
+//!
+//! Resampling a recording as a whole would move each event to the nearest new sample: up to 12 ms
+//! at 40 Hz. Here the resampling filter is read at times counted from the event's own sample.
+
+use std::ops::Range;
+
+use super::{Pipeline, PipelineError, pipeline::require};
+use crate::{Layout, Recording, dsp::Taps, limits};
+
+pub(super) struct Window {
+    /// The recorded samples that a trial needs, counted from its anchor: the event's sample, or
+    /// the first of a pre-cut trial.
+    pub needs: Range<isize>,
+    steps: Vec<Taps>,
+    baseline: Vec<Taps>,
+}
+
+impl Window {
+    pub fn new(pipeline: &Pipeline, recording: &Recording) -> Result<Self, PipelineError> {
+        let (from, to) = (recording.sampling_rate, pipeline.rate()?);
+        let anchor_s = match recording.layout() {
+            Layout::Continuous(_) => 0.0,
+            Layout::Epochs { tmin_s, .. } => *tmin_s,
+        };
+        let mut needs = isize::MAX..isize::MIN;
+        let mut taps = |field, stretch: [f64; 2]| {
+            let steps = pipeline.steps_in(stretch);
+            let position =
+                |step: usize| (stretch[0] - anchor_s + step as f64 / to.hz()) * from.hz();
+            let first = position(0).round() as isize;
+            // The margin keeps rounding errors from deciding whether a trial fits.
+            let last = first.max((position(steps - 1) + 1e-6).floor() as isize);
+            needs = needs.start.min(first)..needs.end.max(last + 1);
+
+            let short = first.abs_diff(last) < limits::TRIAL_SPAN;
+            require(short, field, format_args!("it is too long for a recording at {from}"))?;
+            if let Layout::Epochs { n_samples, .. } = *recording.layout() {
+                let ([start, end], end_s) = (stretch, anchor_s + n_samples as f64 / from.hz());
+                let problem = format_args!(
+                    "{start} to {end} s reaches outside the recording's pre-cut trials: \
+                     keep within {anchor_s} to {end_s} s"
+                );
+                require(first >= 0 && last < n_samples as isize, field, problem)?;
+            }
+            Ok((0..steps).map(|step| Taps::at(position(step), from, to)).collect::<Vec<_>>())
+        };
+        let steps = taps("window_s", pipeline.window_s)?;
+        let baseline =
+            pipeline.baseline_s.map(|stretch| taps("baseline_s", stretch)).transpose()?;
+        Ok(Self { needs, steps, baseline: baseline.unwrap_or_default() })
+    }
+
+    /// Fills `trial` from around the sample `anchor` of `signal`, less the baseline.
+    pub fn read(&self, signal: &[f64], anchor: isize, trial: &mut [f32]) {
+        let sum: f64 = self.baseline.iter().map(|taps| taps.read(signal, anchor)).sum();
+        let level = sum / self.baseline.len().max(1) as f64;
+        for (sample, taps) in trial.iter_mut().zip(&self.steps) {
+            *sample = (taps.read(signal, anchor) - level) as f32;
+        }
+    }
+}
