@@ -1,1 +1,29 @@
 //! Postgres, Redis and object storage, on behalf of one lab at a time.
+//!
+//! A [`Store`] can only tell whose key it was given and hand out work. Everything else takes a
+//! [`Tenant`], whose transactions run under row-level security and whose objects lie under the
+//! lab's prefix. Plans, cards and metrics pass through as JSON: this crate knows no EEG.
+
+pub mod datasets;
+pub mod jobs;
+pub mod labs;
+pub mod models;
+pub mod objects;
+pub mod progress;
+pub mod recordings;
+pub mod runs;
+pub mod tasks;
+
+mod connect;
+mod error;
+mod ids;
+mod page;
+mod tenant;
+mod wake;
+
+pub use connect::{Settings, Store, migrate};
+pub use error::{Error, Result};
+pub use ids::{DatasetId, JobId, LabId, ModelId, RecordingId, RunId};
+pub use page::{Page, PageRequest};
+pub use tenant::Tenant;
+pub use wake::Alarm;

@@ -1,0 +1,210 @@
+//! Runs: one query for each change of state.
+
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use serde_json::Value;
+use sqlx::PgConnection;
+use utoipa::ToSchema;
+
+use crate::{
+    DatasetId, JobId, ModelId, Page, PageRequest, Result, RunId, Tenant,
+    models::{self, NewModel},
+    tasks::{self, Lease, Queue},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
+#[serde(rename_all = "snake_case")]
+#[sqlx(type_name = "run_status", rename_all = "snake_case")]
+pub enum Status {
+    Queued,
+    Running,
+    Succeeded,
+    Failed,
+    Cancelled,
+}
+
+impl Status {
+    pub fn has_ended(self) -> bool {
+        !matches!(self, Self::Queued | Self::Running)
+    }
+}
+
+#[derive(Debug, Serialize, ToSchema, sqlx::FromRow)]
+pub struct RunState {
+    pub id: RunId,
+    pub job: JobId,
+    /// Null for a pretraining, as is `subject`.
+    pub dataset: Option<DatasetId>,
+    pub subject: Option<String>,
+    pub method: String,
+    pub status: Status,
+    /// How many times a worker has taken the run up.
+    pub attempt: i32,
+    pub error: Option<String>,
+    pub warnings: Vec<String>,
+    /// The model had learned from some of the test trials, so the scores flatter it.
+    pub seen: bool,
+    /// The run's model. With several folds, that of the last.
+    pub model: Option<ModelId>,
+    /// The version of evoked that carried the run out.
+    pub version: Option<String>,
+    /// The threads that it used. With the seed and the version, they fix the weights.
+    pub threads: Option<i32>,
+    pub created_at: DateTime<Utc>,
+    pub started_at: Option<DateTime<Utc>>,
+    pub finished_at: Option<DateTime<Utc>>,
+}
+
+#[derive(Debug, sqlx::FromRow)]
+pub struct Run {
+    #[sqlx(flatten)]
+    pub state: RunState,
+    pub metrics: Option<Value>,
+    pub confusion: Option<Value>,
+}
+
+/// A run with the parts that are too large for lists.
+#[derive(Debug, sqlx::FromRow)]
+pub struct RunInFull {
+    #[sqlx(flatten)]
+    pub run: Run,
+    pub plan: Value,
+    pub folds: Option<Value>,
+}
+
+pub struct NewRun {
+    pub dataset: Option<DatasetId>,
+    pub subject: Option<String>,
+    pub method: String,
+    pub plan: Value,
+    pub seen: bool,
+}
+
+pub struct Results {
+    pub metrics: Value,
+    pub confusion: Value,
+    pub folds: Value,
+    pub scores: Value,
+    pub warnings: Vec<String>,
+    /// One a fold.
+    pub models: Vec<NewModel>,
+}
+
+macro_rules! select {
+    ($more_columns:literal, $condition:literal) => {
+        concat!(
+            "SELECT id, job_id AS job, dataset_id AS dataset, subject, method, status, attempt,
+                 error, warnings, seen, version, threads, created_at, started_at, finished_at,
+                 (SELECT id FROM models WHERE run_id = runs.id ORDER BY fold DESC LIMIT 1) AS model,
+                 metrics, confusion",
+            $more_columns,
+            " FROM runs WHERE lab_id = current_lab() ",
+            $condition
+        )
+    };
+}
+
+pub async fn get(tenant: &Tenant, id: RunId) -> Result<Option<RunInFull>> {
+    let query = sqlx::query_as(select!(", plan, folds", "AND id = $1"));
+    Ok(query.bind(id).fetch_optional(&mut *tenant.begin().await?).await?)
+}
+
+pub async fn list(tenant: &Tenant, job: Option<JobId>, page: PageRequest) -> Result<Page<Run>> {
+    // Two statements, so that each gets the plan of its own index.
+    let query = match job {
+        Some(_) => select!("", "AND job_id = $3 AND id > $1 ORDER BY id LIMIT $2"),
+        None => select!("", "AND $3::uuid IS NULL AND id > $1 ORDER BY id LIMIT $2"),
+    };
+    let query = sqlx::query_as(query).bind(page.after).bind(page.rows_to_fetch()).bind(job);
+    let rows = query.fetch_all(&mut *tenant.begin().await?).await?;
+    Ok(page.page(rows, |run: &Run| run.state.id.0))
+}
+
+/// The score of each test trial. Until the run succeeds there are none.
+pub async fn scores(tenant: &Tenant, id: RunId) -> Result<Option<Value>> {
+    let query = sqlx::query_scalar(
+        "SELECT coalesce(scores, '[]') FROM runs WHERE lab_id = current_lab() AND id = $1",
+    );
+    Ok(query.bind(id).fetch_optional(&mut *tenant.begin().await?).await?)
+}
+
+pub(crate) async fn enqueue(connection: &mut PgConnection, job: JobId, run: &NewRun) -> Result<()> {
+    let id = RunId::generate();
+    sqlx::query(
+        "INSERT INTO runs (id, job_id, dataset_id, subject, method, plan, seen)
+         VALUES ($1, $2, $3, $4, $5, $6, $7)",
+    )
+    .bind(id)
+    .bind(job)
+    .bind(run.dataset)
+    .bind(&run.subject)
+    .bind(&run.method)
+    .bind(&run.plan)
+    .bind(run.seen)
+    .execute(&mut *connection)
+    .await?;
+    tasks::enqueue(connection, Queue::Runs, id.0).await
+}
+
+/// Marks the leased run as running, and returns its job and its plan.
+pub async fn start(lease: &Lease, version: &str, threads: usize) -> Result<(JobId, Value)> {
+    let mut transaction = lease.hold().await?;
+    let started = sqlx::query_as(
+        "UPDATE runs SET
+             status = 'running', attempt = $2, version = $3, threads = $4, started_at = now()
+         WHERE lab_id = current_lab() AND id = $1 RETURNING job_id, plan",
+    )
+    .bind(lease.task)
+    .bind(lease.attempt)
+    .bind(version)
+    .bind(threads as i32)
+    .fetch_one(&mut *transaction)
+    .await?;
+    transaction.commit().await?;
+    Ok(started)
+}
+
+/// Commits the results and the models together, if the lease is still held.
+pub async fn succeed(lease: &Lease, results: &Results) -> Result<()> {
+    let mut transaction = lease.finish().await?;
+    for (fold, model) in (0..).zip(&results.models) {
+        models::insert(&mut transaction, RunId(lease.task), fold, model).await?;
+    }
+    sqlx::query(
+        "UPDATE runs SET status = 'succeeded', finished_at = now(),
+             metrics = $2, confusion = $3, folds = $4, scores = $5, warnings = $6
+         WHERE lab_id = current_lab() AND id = $1",
+    )
+    .bind(lease.task)
+    .bind(&results.metrics)
+    .bind(&results.confusion)
+    .bind(&results.folds)
+    .bind(&results.scores)
+    .bind(&results.warnings)
+    .execute(&mut *transaction)
+    .await?;
+    Ok(transaction.commit().await?)
+}
+
+pub async fn fail(lease: &Lease, cause: &str) -> Result<()> {
+    let mut transaction = lease.finish().await?;
+    sqlx::query(
+        "UPDATE runs SET status = 'failed', finished_at = now(), error = $2
+         WHERE lab_id = current_lab() AND id = $1",
+    )
+    .bind(lease.task)
+    .bind(cause)
+    .execute(&mut *transaction)
+    .await?;
+    Ok(transaction.commit().await?)
+}
+
+/// Queues the run again, for another worker.
+pub async fn hand_back(lease: &Lease) -> Result<()> {
+    let mut transaction = lease.give_up().await?;
+    sqlx::query("UPDATE runs SET status = 'queued' WHERE lab_id = current_lab() AND id = $1")
+        .bind(lease.task)
+        .execute(&mut *transaction)
+        .await?;
+    Ok(transaction.commit().await?)
+}

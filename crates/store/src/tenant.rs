@@ -1,0 +1,22 @@
+use sqlx::{AssertSqlSafe, PgTransaction};
+
+use crate::{LabId, Result, Store};
+
+/// The store as one lab sees it.
+#[derive(Clone)]
+pub struct Tenant {
+    pub(crate) store: Store,
+    pub(crate) lab: LabId,
+}
+
+impl Tenant {
+    /// Starts a transaction in which only this lab's rows exist.
+    ///
+    /// Queries filter by `current_lab()` all the same, so that either guard alone would hold.
+    pub async fn begin(&self) -> Result<PgTransaction<'static>> {
+        // SET takes no parameters, and a UUID prints as hex digits and hyphens.
+        let begin =
+            format!("BEGIN; SET LOCAL ROLE evoked_lab; SET LOCAL evoked.lab = '{}'", self.lab);
+        Ok(self.store.postgres.begin_with(AssertSqlSafe(begin)).await?)
+    }
+}
