@@ -1,3 +1,36 @@
-//! Decoding methods, protocols and metrics.
+//! Decoding methods, the protocols that test them, and their metrics.
+//!
+//! A [`Protocol`] splits a [`Catalog`] of labelled trials into folds. An [`Experiment`] fits a
+//! [`Recipe`] to each fold with the signal in a [`Corpus`], and scores the resulting [`Model`].
 
+pub mod corpus;
+pub mod labels;
 pub mod methods;
+pub mod metrics;
+pub mod protocol;
+
+mod catalog;
+mod error;
+mod experiment;
+mod method;
+mod model;
+mod preprocessing;
+mod recipe;
+mod settings;
+mod training;
+
+pub use catalog::{Catalog, Source, Trial, TrialSet};
+pub use corpus::{Corpus, Example, Signal};
+pub use error::{Error, Result};
+pub use experiment::{Experiment, FoldOutcome, FoldReport, Outcome, TrialScore};
+pub use labels::Paradigm;
+pub use method::{
+    Decoder, EARLIEST_TRIALS, Evidence, Fit, Input, LearningCurve, Lesson, Method, Monitor, Output,
+    Pass, Progress, Pupil, Reconstruction, Stage,
+};
+pub use metrics::{Confusion, Metrics};
+pub use model::{Card, DataUsed, Model, Subject, Tensors, Training};
+pub use preprocessing::Preprocessing;
+pub use protocol::{Fold, Protocol, ProtocolRequest};
+pub use recipe::{MethodRequest, Purpose, Recipe};
+pub use settings::Fields;

@@ -1,0 +1,93 @@
+//! The signal of a catalog's trials.
+
+use std::collections::{BTreeMap, HashMap};
+
+use eeg::{Channel, trials::Trials};
+
+use crate::Trial;
+
+/// One preprocessed trial, without its label.
+#[derive(Clone, Copy)]
+pub struct Signal<'a> {
+    pub channels: &'a [Channel],
+    /// `(channel, time)`, in microvolts.
+    pub samples: &'a [f32],
+}
+
+impl<'a> Signal<'a> {
+    pub fn at(trials: &'a Trials, row: usize) -> Self {
+        Self { channels: &trials.channels, samples: trials.trial(row) }
+    }
+
+    pub fn all(trials: &'a Trials) -> Vec<Self> {
+        (0..trials.kept.len()).map(|row| Self::at(trials, row)).collect()
+    }
+}
+
+/// A labelled trial with its signal.
+#[derive(Clone, Copy)]
+pub struct Example<'a> {
+    pub trial: &'a Trial,
+    pub signal: Signal<'a>,
+}
+
+impl Example<'_> {
+    pub fn same_dataset(&self, other: &Self) -> bool {
+        self.trial.source.dataset == other.trial.source.dataset
+    }
+
+    pub fn same_person(&self, other: &Self) -> bool {
+        self.trial.person() == other.trial.person()
+    }
+}
+
+impl AsRef<Trial> for Example<'_> {
+    fn as_ref(&self) -> &Trial {
+        self.trial
+    }
+}
+
+/// The trials cut from each recording.
+#[derive(Default)]
+pub struct Corpus(HashMap<String, Trials>);
+
+impl Corpus {
+    /// `trials` were cut for events in rising order.
+    pub fn insert(&mut self, recording: String, trials: Trials) {
+        self.0.insert(recording, trials);
+    }
+
+    /// The given trials, without those that preprocessing dropped.
+    pub fn examples<'a>(&'a self, trials: impl IntoIterator<Item = &'a Trial>) -> Vec<Example<'a>> {
+        let example = |trial: &'a Trial| {
+            let cut = self.0.get(&trial.source.recording)?;
+            let row = cut.kept.binary_search_by_key(&trial.event, |kept| kept.event).ok()?;
+            Some(Example { trial, signal: Signal::at(cut, row) })
+        };
+        trials.into_iter().filter_map(example).collect()
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        warnings(self.0.values())
+    }
+}
+
+/// What preprocessing left out, and why.
+pub fn warnings<'a>(cuts: impl IntoIterator<Item = &'a Trials>) -> Vec<String> {
+    let mut dropped = BTreeMap::<String, usize>::new();
+    let mut dead = BTreeMap::<String, usize>::new();
+    for cut in cuts {
+        for trial in &cut.dropped {
+            *dropped.entry(trial.reason.to_string()).or_default() += 1;
+        }
+        for channel in &cut.dead_channels {
+            *dead.entry(channel.clone()).or_default() += 1;
+        }
+    }
+    let dropped =
+        dropped.into_iter().map(|(why, count)| format!("{count} trial(s) dropped: {why}"));
+    let dead = dead.into_iter().map(|(channel, count)| {
+        format!("channel {channel} holds no signal in {count} recording(s), and is left out there")
+    });
+    dropped.chain(dead).collect()
+}

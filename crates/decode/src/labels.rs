@@ -1,0 +1,103 @@
+//! From the names of events to classes.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::{Error, Result};
+
+/// The positive class comes last.
+const P300_CLASSES: [&str; 2] = ["nontarget", "target"];
+const REST: &str = "rest";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Paradigm {
+    P300,
+    Ssvep,
+}
+
+impl Paradigm {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::P300 => "p300",
+            Self::Ssvep => "ssvep",
+        }
+    }
+
+    pub fn named(name: &str) -> Result<Self> {
+        Ok(serde_json::from_value(name.into())?)
+    }
+
+    /// Refuses flicker frequencies that a dataset of this paradigm cannot have.
+    pub fn check(self, frequencies: &BTreeMap<String, f64>) -> Result<()> {
+        let problem = match self {
+            Self::P300 if !frequencies.is_empty() => "only SSVEP has them: leave them out",
+            Self::Ssvep if frequencies.is_empty() => "give each SSVEP class its rate in Hz",
+            _ if frequencies.values().any(|hz| *hz <= 0.0) => "give rates above 0 Hz",
+            _ => return Ok(()),
+        };
+        Err(Error::field("frequencies", problem))
+    }
+
+    /// The classes of a dataset with these flicker frequencies.
+    pub fn classes(self, frequencies: &BTreeMap<String, f64>) -> Vec<String> {
+        match self {
+            Self::P300 => P300_CLASSES.map(String::from).into(),
+            Self::Ssvep => {
+                let flickers = frequencies.keys().filter(|class| *class != REST);
+                flickers.cloned().chain([REST.into()]).collect()
+            }
+        }
+    }
+}
+
+/// Refuses a mapping that names a class which the dataset does not have.
+pub fn check<'a>(
+    mapping: impl IntoIterator<Item = (&'a String, &'a String)>,
+    classes: &[String],
+) -> Result<()> {
+    match mapping.into_iter().find(|(_, class)| !classes.contains(class)) {
+        None => Ok(()),
+        Some((event, class)) => Err(Error::field(
+            "labels",
+            format!("{event:?} is mapped to {class:?}, which is no class: use one of {classes:?}"),
+        )),
+    }
+}
+
+/// The class of each of a recording's event names. Names that have none are left out.
+///
+/// The recording's entries come before the dataset's. An entry matches the whole name or what
+/// follows its type, so `S  1` matches `Stimulus/S  1`. Events that are named after a class need
+/// no entry, unless the dataset's mapping applies to this recording and leaves them out.
+pub fn resolve<'a>(
+    events: impl IntoIterator<Item = &'a String> + Clone,
+    classes: &[String],
+    of_dataset: &BTreeMap<String, String>,
+    of_recording: &BTreeMap<String, Option<String>>,
+) -> BTreeMap<String, String> {
+    let is_mapped = events.clone().into_iter().any(|event| entry(of_dataset, event).is_some());
+    let class_of = |event: &str| match entry(of_recording, event) {
+        Some(own) => own.as_ref(),
+        None if is_mapped => entry(of_dataset, event),
+        None => classes.iter().find(|class| spelling(class) == spelling(description(event))),
+    };
+    let pair = |event: &String| Some((event.clone(), class_of(event)?.clone()));
+    events.into_iter().filter_map(pair).collect()
+}
+
+fn entry<'m, T>(mapping: &'m BTreeMap<String, T>, event: &str) -> Option<&'m T> {
+    mapping.get(event).or_else(|| mapping.get(description(event)))
+}
+
+/// BrainVision names its markers `Type/Description`.
+fn description(event: &str) -> &str {
+    event.split_once('/').map_or(event, |(_, description)| description)
+}
+
+/// Makes `Non-Target` and `nontarget` alike.
+fn spelling(name: &str) -> String {
+    name.to_lowercase().replace(['-', '_', ' '], "")
+}

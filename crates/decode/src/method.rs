@@ -1,0 +1,182 @@
+//! What a method must provide, and what it is given.
+
+use std::{collections::BTreeMap, ops::ControlFlow};
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde_json::Value;
+use utoipa::{PartialSchema, ToSchema};
+
+use crate::{Error, Example, Fields, Model, Paradigm, Preprocessing, Result, Signal, Tensors};
+
+/// How many of a subject's first trials set the scale where there are no training trials.
+pub const EARLIEST_TRIALS: usize = 240;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Stage {
+    /// Learns from several datasets at once.
+    Pretrain,
+    /// Adapts a model to each subject, and tests it.
+    Finetune,
+    /// Trains for each subject from nothing, and tests.
+    Evaluate,
+}
+
+impl Stage {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pretrain => "pretrain",
+            Self::Finetune => "finetune",
+            Self::Evaluate => "evaluate",
+        }
+    }
+}
+
+/// A method, implemented by its settings. The one type gives the validation and the schema.
+pub trait Method: Serialize + DeserializeOwned + PartialSchema {
+    const NAME: &'static str;
+    const CITATION: &'static str;
+    const PARADIGMS: &'static [Paradigm];
+    const STAGES: &'static [Stage];
+
+    /// The defaults, which may follow from a `given` preset or from the model being fine-tuned.
+    fn defaults(stage: Stage, given: &Fields, parent: Option<&Self>) -> Result<Self>;
+
+    fn preprocessing(&self) -> Preprocessing;
+
+    fn validate(&self, stage: Stage, preprocessing: &Preprocessing) -> Result<()>;
+
+    fn fit<'a>(&self, lesson: &Lesson<'a>, monitor: Monitor<'_>) -> Result<Fit<'a>>;
+
+    fn load(&self, model: &Model) -> Result<Box<dyn Decoder>>;
+}
+
+/// All that a method may learn from. Test labels are not in it.
+pub struct Lesson<'a> {
+    pub stage: Stage,
+    /// Subject by subject, each in the order of time.
+    pub examples: &'a [Example<'a>],
+    /// Whom the model is for. `None` in pretraining.
+    pub pupil: Option<Pupil<'a>>,
+    pub parent: Option<&'a Model>,
+    pub preprocessing: &'a Preprocessing,
+    pub seed: u64,
+}
+
+/// A subject to decode, with trials of theirs to take a scale from.
+#[derive(Clone, Copy)]
+pub struct Pupil<'a> {
+    pub dataset: &'a str,
+    pub subject: &'a str,
+    /// Their first trials, unlabelled. Only for use where no training trial is theirs.
+    pub earliest: &'a [Signal<'a>],
+}
+
+/// Hears of progress, and can stop the training.
+pub type Monitor<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
+
+#[derive(Clone, Debug)]
+pub struct Progress {
+    /// From 0 to 1.
+    pub fraction: f64,
+    pub activity: String,
+    pub losses: BTreeMap<String, f64>,
+}
+
+/// What a method learned.
+pub struct Fit<'a> {
+    pub tensors: Tensors,
+    pub state: Value,
+    pub electrodes: Vec<String>,
+    pub curve: LearningCurve,
+    /// The examples that it held back to validate on.
+    pub validation: Vec<Example<'a>>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+pub struct LearningCurve {
+    pub passes: Vec<Pass>,
+    /// The pass whose weights the model has.
+    pub kept_pass: Option<usize>,
+}
+
+/// One sweep of training over the trials.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Pass {
+    /// Counted from 1.
+    pub pass: usize,
+    pub learning_rate: f64,
+    /// `loss` and its parts, as means over the pass.
+    pub training: BTreeMap<String, f64>,
+    /// The same on the validation part, after the pass. Empty without one.
+    pub validation: BTreeMap<String, f64>,
+}
+
+/// Trials for a fitted model, with what is known of where they come from.
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    pub trials: &'a [Signal<'a>],
+    pub dataset: Option<&'a str>,
+    pub subject: Option<&'a str>,
+    /// The subject's first trials, for a model that has no scale for them.
+    pub earliest: &'a [Signal<'a>],
+}
+
+/// One item for each trial.
+pub struct Output<T> {
+    pub items: Vec<T>,
+    pub warnings: Vec<String>,
+}
+
+/// The log-probability of each class, up to a constant, were all classes equally common.
+#[derive(Clone, Debug)]
+pub struct Evidence(pub Vec<f32>);
+
+impl Evidence {
+    /// The first of the likeliest classes.
+    pub fn class(&self) -> usize {
+        let classes = self.0.iter().enumerate();
+        classes.rev().max_by(|a, b| a.1.total_cmp(b.1)).map_or(0, |(class, _)| class)
+    }
+
+    /// The log-odds of the positive class, where there are two.
+    pub fn score(&self) -> Option<f32> {
+        match self.0[..] {
+            [negative, positive] => Some(positive - negative),
+            _ => None,
+        }
+    }
+
+    pub fn probabilities(&self) -> Vec<f32> {
+        let likeliest = self.0[self.class()];
+        let odds = self.0.iter().map(|evidence| (evidence - likeliest).exp());
+        let total: f32 = odds.clone().sum();
+        odds.map(|odds| odds / total).collect()
+    }
+}
+
+pub struct Reconstruction {
+    /// `(electrode, time)` in microvolts, for the electrodes of the card.
+    pub signal: Vec<Vec<f32>>,
+    /// The mean squared error on the recorded electrodes of the model, if any, in scaled units.
+    pub error: Option<f64>,
+}
+
+/// A fitted model.
+pub trait Decoder: Send + Sync {
+    fn predict(&self, input: Input<'_>) -> Result<Output<Evidence>>;
+
+    fn encode(&self, _input: Input<'_>) -> Result<Output<Vec<f32>>> {
+        Err(Error::data("this model has no encoder: use /predict"))
+    }
+
+    /// Whether its reconstructions are worth scoring.
+    fn reconstructs(&self) -> bool {
+        false
+    }
+
+    fn reconstruct(&self, _input: Input<'_>) -> Result<Output<Reconstruction>> {
+        Err(Error::data("this model has no decoder: use /predict"))
+    }
+}

@@ -1,0 +1,178 @@
+//! A trained ERPENet in use.
+
+use std::collections::BTreeMap;
+
+use candle_core::Tensor;
+use eeg::grid::CELLS;
+use nn::{Mode, Parameters};
+use serde::{Deserialize, Serialize};
+
+use super::{
+    frames::{self, Frames, Scale, Scaling},
+    network::{Architecture, ErpeNet},
+    settings::Preset,
+};
+use crate::{
+    Decoder, Error, Evidence, Input, Model, Output, Reconstruction, Result, Subject, metrics,
+    model::unloadable,
+};
+
+const BATCH: usize = 64;
+
+/// What the card keeps beside the tensors.
+#[derive(Serialize, Deserialize)]
+pub(super) struct State {
+    pub architecture: Architecture,
+    /// The datasets that it was last trained on. With a head for each, this is their order.
+    pub datasets: Vec<String>,
+    /// For each of them: the scale of the model's subject, or else of the dataset as a whole.
+    pub scales: BTreeMap<String, Scale>,
+    pub decoder: DecoderState,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum DecoderState {
+    Trained,
+    /// The encoder has been trained further without it.
+    Outdated,
+    Untrained,
+}
+
+impl State {
+    pub fn of(model: &Model) -> Result<Self> {
+        let state = Self::deserialize(&model.card.state).map_err(unloadable)?;
+        let is_whole = |scale: &Scale| scale.centre.len() == CELLS && scale.spread.len() == CELLS;
+        if !state.scales.values().all(is_whole) {
+            return Err(unloadable(format!("a scale does not have {CELLS} cells")));
+        }
+        Ok(state)
+    }
+
+    pub fn own_head(&self, dataset: &str) -> Option<usize> {
+        let place = self.datasets.iter().position(|own| own == dataset)?;
+        Some(if self.architecture.heads == 1 { 0 } else { place })
+    }
+}
+
+pub(super) struct Fitted {
+    preset: Preset,
+    state: State,
+    subject: Option<Subject>,
+    network: ErpeNet,
+}
+
+/// Scaled trials.
+struct Prepared {
+    trials: Vec<Frames>,
+    scale: Scale,
+    warnings: Vec<String>,
+}
+
+impl Fitted {
+    pub fn load(preset: Preset, model: &Model) -> Result<Self> {
+        let state = State::of(model)?;
+        let (_, network) =
+            Parameters::restore(&model.tensors, |scope| ErpeNet::new(scope, &state.architecture))?;
+        Ok(Self { preset, state, subject: model.card.subject.clone(), network })
+    }
+
+    fn head(&self, dataset: Option<&str>) -> Result<usize> {
+        if self.state.architecture.heads == 1 {
+            return Ok(0);
+        }
+        dataset.and_then(|dataset| self.state.own_head(dataset)).ok_or_else(|| {
+            let known = self.state.datasets.join(", ");
+            let problem = format!(
+                "the model has a head for each of {known}: give one of them, or fine-tune first"
+            );
+            Error::field("dataset", problem)
+        })
+    }
+
+    fn stored_scale(&self, input: Input<'_>) -> Option<&Scale> {
+        let only = self.state.datasets.first().filter(|_| self.state.datasets.len() == 1);
+        let scale = self.state.scales.get(input.dataset.or(only.map(String::as_str))?)?;
+        let own = self.subject.as_ref().map(|subject| subject.name.as_str());
+        let is_another_subject = input.subject.is_some() && input.subject != own;
+        (self.preset.scaling() == Scaling::DatasetZScore || !is_another_subject).then_some(scale)
+    }
+
+    fn prepare(&self, input: Input<'_>) -> Result<Prepared> {
+        let mut warnings = Vec::new();
+        let scale = match self.stored_scale(input) {
+            Some(scale) => scale.clone(),
+            None => {
+                let earliest = Frames::lay_out(input.earliest, self.preset.fill())?;
+                warnings.push(scaled_by_earliest(earliest.len()));
+                self.preset.scaling().estimate(&earliest)
+            }
+        };
+        let mut trials = Frames::lay_out(input.trials, self.preset.fill())?;
+        trials.iter_mut().for_each(|trial| scale.apply(trial));
+        Ok(Prepared { trials, scale, warnings })
+    }
+
+    /// Hands the latent vectors of each batch to `finish`, which gives an item for each trial.
+    fn each_batch<T>(
+        &self,
+        input: Input<'_>,
+        finish: impl Fn(&Tensor, &[Frames], &Scale) -> Result<Vec<T>>,
+    ) -> Result<Output<T>> {
+        let Prepared { trials, scale, warnings } = self.prepare(input)?;
+        let mut items = Vec::with_capacity(trials.len());
+        for batch in trials.chunks(BATCH) {
+            let latent = self.network.encode(&Frames::stack(batch.iter())?, Mode::Eval)?;
+            items.extend(finish(&latent, batch, &scale)?);
+        }
+        Ok(Output { items, warnings })
+    }
+}
+
+pub(super) fn scaled_by_earliest(trials: usize) -> String {
+    format!("the scale comes from the subject's first {trials} trial(s), without their labels")
+}
+
+impl Decoder for Fitted {
+    fn predict(&self, input: Input<'_>) -> Result<Output<Evidence>> {
+        let head = self.head(input.dataset)?;
+        self.each_batch(input, |latent, batch, _| {
+            let logits = self.network.classify(latent, &vec![head; batch.len()])?.to_vec1()?;
+            Ok(logits.into_iter().map(|logit| Evidence(vec![0.0, logit])).collect())
+        })
+    }
+
+    fn encode(&self, input: Input<'_>) -> Result<Output<Vec<f32>>> {
+        self.each_batch(input, |latent, _, _| Ok(latent.to_vec2()?))
+    }
+
+    fn reconstructs(&self) -> bool {
+        self.state.decoder == DecoderState::Trained
+    }
+
+    fn reconstruct(&self, input: Input<'_>) -> Result<Output<Reconstruction>> {
+        let cure = "train with a `reconstruction_weight` above 0";
+        if self.state.decoder == DecoderState::Untrained {
+            return Err(Error::Data(format!("this model's decoder was never trained: {cure}")));
+        }
+        let mut output = self.each_batch(input, |latent, batch, scale| {
+            let decoded = self.network.decode(latent, Mode::Eval)?.flatten_from(1)?.to_vec2()?;
+            let pairs = batch.iter().zip(decoded);
+            Ok(pairs.map(|(trial, values)| reconstruction(trial, values, scale)).collect())
+        })?;
+        if self.state.decoder == DecoderState::Outdated {
+            let warning = "the encoder was fine-tuned without the decoder, which no longer fits it";
+            output.warnings.push(format!("{warning}: {cure}"));
+        }
+        Ok(output)
+    }
+}
+
+fn reconstruction(trial: &Frames, values: Vec<f32>, scale: &Scale) -> Reconstruction {
+    let decoded = Frames { values, recorded: trial.recorded };
+    let recorded = (0..CELLS).filter(|&cell| trial.recorded[cell]);
+    let pairs = recorded.flat_map(|cell| trial.cell(cell).zip(decoded.cell(cell)));
+    let error = metrics::mean(pairs.map(|(given, made)| f64::from(given - made).powi(2)));
+    let row = |(cell, _)| decoded.cell(cell).map(|value| scale.microvolts(cell, value)).collect();
+    Reconstruction { signal: frames::electrodes().map(row).collect(), error }
+}

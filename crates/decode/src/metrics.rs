@@ -1,0 +1,100 @@
+//! Measures of a decoder. One that is undefined is `None`, never 0.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// How many trials of each class were taken for each class.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Confusion {
+    pub labels: Vec<String>,
+    /// `counts[true][predicted]`.
+    pub counts: Vec<Vec<u64>>,
+}
+
+/// Fractions, with `target` as the positive class. Null where a measure is undefined.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(default)]
+pub struct Metrics {
+    /// The area under the ROC curve. With several folds, the mean of theirs.
+    pub auc: Option<f64>,
+    pub accuracy: Option<f64>,
+    /// The mean recall of the classes.
+    pub balanced_accuracy: Option<f64>,
+    pub sensitivity: Option<f64>,
+    pub specificity: Option<f64>,
+    pub precision: Option<f64>,
+    pub f1: Option<f64>,
+    pub false_positive_rate: Option<f64>,
+    pub false_negative_rate: Option<f64>,
+    /// Cohen's.
+    pub kappa: Option<f64>,
+    /// The mean squared error of an autoencoder on the recorded electrodes, in scaled units.
+    pub reconstruction_error: Option<f64>,
+}
+
+impl Confusion {
+    /// Counts pairs of the true and the predicted class.
+    pub fn count(labels: &[String], pairs: impl IntoIterator<Item = (usize, usize)>) -> Self {
+        let mut counts = vec![vec![0; labels.len()]; labels.len()];
+        for (truth, predicted) in pairs {
+            counts[truth][predicted] += 1;
+        }
+        Self { labels: labels.to_vec(), counts }
+    }
+
+    /// The measures that follow from the counts alone.
+    pub fn metrics(&self) -> Metrics {
+        let classes = || 0..self.labels.len();
+        let hits = |class: usize| self.counts[class][class] as f64;
+        let actual = |class: usize| self.counts[class].iter().sum::<u64>() as f64;
+        let called = |class: usize| self.counts.iter().map(|row| row[class]).sum::<u64>() as f64;
+        let recall = |class: usize| ratio(hits(class), actual(class));
+
+        let total: f64 = classes().map(actual).sum();
+        let right: f64 = classes().map(hits).sum();
+        let right_by_chance = classes().map(|class| actual(class) * called(class)).sum::<f64>();
+        let recalls: Option<Vec<f64>> = classes().map(recall).collect();
+        let any_classes = Metrics {
+            accuracy: ratio(right, total),
+            balanced_accuracy: recalls.and_then(mean),
+            kappa: ratio(right * total - right_by_chance, total * total - right_by_chance),
+            ..Metrics::default()
+        };
+        if self.labels.len() != 2 {
+            return any_classes;
+        }
+        Metrics {
+            sensitivity: recall(1),
+            specificity: recall(0),
+            precision: ratio(hits(1), called(1)),
+            f1: ratio(2.0 * hits(1), actual(1) + called(1)),
+            false_positive_rate: ratio(actual(0) - hits(0), actual(0)),
+            false_negative_rate: ratio(actual(1) - hits(1), actual(1)),
+            ..any_classes
+        }
+    }
+}
+
+/// The chance that a positive trial scores above a negative one, with ties counted half.
+pub fn auc(trials: impl IntoIterator<Item = (f32, bool)>) -> Option<f64> {
+    let mut trials: Vec<_> = trials.into_iter().collect();
+    trials.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (mut positives, mut negatives, mut wins) = (0.0, 0.0, 0.0);
+    for tied in trials.chunk_by(|a, b| a.0 == b.0) {
+        let tied_positives = tied.iter().filter(|(_, is_positive)| *is_positive).count() as f64;
+        let tied_negatives = tied.len() as f64 - tied_positives;
+        wins += tied_positives * (negatives + tied_negatives / 2.0);
+        positives += tied_positives;
+        negatives += tied_negatives;
+    }
+    ratio(wins, positives * negatives)
+}
+
+pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let (sum, count) = values.into_iter().fold((0.0, 0.0), |(sum, n), x| (sum + x, n + 1.0));
+    ratio(sum, count)
+}
+
+fn ratio(part: f64, whole: f64) -> Option<f64> {
+    (whole > 0.0).then(|| part / whole)
+}

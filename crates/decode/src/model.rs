@@ -1,0 +1,107 @@
+//! A model: a card and tensors, together in one safetensors file.
+
+use std::collections::{BTreeMap, HashMap};
+
+use candle_core::{Device, Tensor, safetensors::Load};
+use safetensors::SafeTensors;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use crate::{Decoder, Error, Recipe, Result, Stage, methods};
+
+pub(crate) const FORMAT_VERSION: u32 = 1;
+/// The one entry of the file's metadata. Several would be written in no fixed order.
+const CARD_KEY: &str = "card";
+
+pub type Tensors = BTreeMap<String, Tensor>;
+
+/// Everything besides the weights that it takes to use a model.
+///
+/// It holds no time and no id of a run, so equal training gives equal files.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Card {
+    /// Of the card and the tensors' names.
+    pub format_version: u32,
+    /// The version of evoked that trained the model.
+    pub version: String,
+    #[serde(flatten)]
+    pub recipe: Recipe,
+    pub seed: u64,
+    pub classes: Vec<String>,
+    /// The electrodes of the model's input.
+    pub electrodes: Vec<String>,
+    /// The subject that the model was made for. Null for a pretrained model.
+    pub subject: Option<Subject>,
+    /// What the method keeps beside its tensors, such as its scaling.
+    #[schema(value_type = Object)]
+    pub state: Value,
+    /// The trainings that led to these weights, oldest first.
+    pub lineage: Vec<Training>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Subject {
+    pub dataset: String,
+    pub name: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Training {
+    pub kind: Stage,
+    pub datasets: Vec<DataUsed>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct DataUsed {
+    pub dataset: String,
+    pub subjects: usize,
+    pub trials: usize,
+}
+
+pub struct Model {
+    pub card: Card,
+    pub tensors: Tensors,
+}
+
+impl Model {
+    pub fn to_file(&self) -> Result<Vec<u8>> {
+        let metadata = HashMap::from([(CARD_KEY.to_owned(), serde_json::to_string(&self.card)?)]);
+        safetensors::serialize(&self.tensors, Some(metadata)).map_err(unloadable)
+    }
+
+    pub fn from_file(file: &[u8]) -> Result<Self> {
+        let (_, header) = SafeTensors::read_metadata(file).map_err(unloadable)?;
+        let card = header.metadata().as_ref().and_then(|metadata| metadata.get(CARD_KEY));
+        let card = read_card(card.ok_or_else(|| unloadable("its metadata holds no card"))?)?;
+        let tensors = (SafeTensors::deserialize(file).map_err(unloadable)?.iter())
+            .map(|(name, view)| Ok((name.to_owned(), view.load(&Device::Cpu)?)))
+            .collect::<Result<_>>()?;
+        Ok(Self { card, tensors })
+    }
+
+    /// Makes the model ready for use. A missing, extra or misshapen tensor is an error.
+    pub fn decoder(&self) -> Result<Box<dyn Decoder>> {
+        methods::named(&self.card.recipe.method)?.load(self)
+    }
+}
+
+fn read_card(json: &str) -> Result<Card> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        format_version: u32,
+    }
+    match serde_json::from_str(json).map_err(unloadable)? {
+        Versioned { format_version: FORMAT_VERSION } => {
+            serde_json::from_str(json).map_err(unloadable)
+        }
+        Versioned { format_version } => Err(unloadable(format!(
+            "it has format version {format_version}, and this program reads {FORMAT_VERSION}: \
+             upgrade evoked"
+        ))),
+    }
+}
+
+pub(crate) fn unloadable(cause: impl ToString) -> Error {
+    Error::ModelFile(cause.to_string())
+}

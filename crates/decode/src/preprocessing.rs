@@ -1,0 +1,95 @@
+use eeg::trials::{Notch, Pipeline, Reference};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::{Error, Fields, Result, settings};
+
+/// How trials are made from a recording. Each method has its own defaults; null turns a step off.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Preprocessing {
+    /// The edges of the zero-phase Butterworth band-pass.
+    pub band_hz: Option<[f64; 2]>,
+    /// The order of that filter in one direction.
+    pub band_order: usize,
+    /// A frequency to remove, or `"mains"` to find 50 or 60 Hz in each recording.
+    #[schema(inline)]
+    pub notch_hz: Option<NotchAt>,
+    /// The rate of the trials, in Hz.
+    pub sampling_rate: f64,
+    /// The start and end of a trial, from its event.
+    pub window_s: [f64; 2],
+    /// The stretch whose mean is taken off each channel.
+    pub baseline_s: Option<[f64; 2]>,
+    /// The channels to use. Null takes every one that is a known electrode.
+    pub channels: Option<Vec<String>>,
+    /// `"average"`, a channel, or channels to average. Null keeps the recorded reference.
+    #[schema(inline)]
+    pub reference: Option<ReferenceTo>,
+    /// Drops trials in which a channel spans more than this, from peak to peak.
+    pub reject_uv: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected a frequency in Hz, \"mains\" or null")]
+pub enum NotchAt {
+    Hz(f64),
+    Detected(#[schema(inline)] Mains),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Mains {
+    Mains,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected \"average\", a channel, a list of channels or null")]
+pub enum ReferenceTo {
+    One(String),
+    Several(Vec<String>),
+}
+
+impl Preprocessing {
+    /// These settings with the given ones in their place.
+    pub(crate) fn with(&self, given: &Fields) -> Result<Self> {
+        let changed = settings::overlay(self, given)?;
+        changed.pipeline().validate().map_err(|error| Error::field(error.field, error.problem))?;
+        Ok(changed)
+    }
+
+    pub fn pipeline(&self) -> Pipeline {
+        Pipeline {
+            band_hz: self.band_hz,
+            band_order: self.band_order,
+            notch: match self.notch_hz {
+                None => Notch::Off,
+                Some(NotchAt::Detected(Mains::Mains)) => Notch::Mains,
+                Some(NotchAt::Hz(hz)) => Notch::At(hz),
+            },
+            sampling_rate: self.sampling_rate,
+            window_s: self.window_s,
+            baseline_s: self.baseline_s,
+            channels: self.channels.clone(),
+            reference: match &self.reference {
+                None => Reference::AsRecorded,
+                Some(ReferenceTo::One(name)) if name == "average" => Reference::Average,
+                Some(ReferenceTo::One(name)) => Reference::Channels(vec![name.clone()]),
+                Some(ReferenceTo::Several(names)) => Reference::Channels(names.clone()),
+            },
+            reject_uv: self.reject_uv,
+        }
+    }
+
+    /// Samples in a trial.
+    pub fn steps(&self) -> usize {
+        self.pipeline().steps()
+    }
+
+    /// The seconds of signal that a trial draws on, its baseline included.
+    pub fn span_s(&self) -> f64 {
+        let [start, end] = self.window_s;
+        let [baseline_start, baseline_end] = self.baseline_s.unwrap_or(self.window_s);
+        end.max(baseline_end) - start.min(baseline_start)
+    }
+}

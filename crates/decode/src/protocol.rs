@@ -1,0 +1,220 @@
+//! Protocols: which trials a subject's model learns from, and which test it.
+
+use std::{collections::BTreeSet, ops::Range};
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::{Catalog, Error, Result, Trial, TrialSet, settings::require_in};
+
+const MOST_FOLDS: usize = 100;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(tag = "name", rename_all = "snake_case")]
+pub enum Protocol {
+    Chronological { test_fraction: f64, train_trials: Option<usize>, pool_others: bool },
+    WithinSubject { folds: usize },
+    CrossSession { last_only: bool },
+    CrossSubject,
+}
+
+/// A protocol as a job asks for it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ProtocolRequest {
+    #[schema(inline)]
+    pub name: ProtocolName,
+    /// `chronological`: the share of a subject's trials, at the end, to test on. 0.5 by default.
+    pub test_fraction: Option<f64>,
+    /// `chronological`: train on only this many of the first trials.
+    pub train_trials: Option<usize>,
+    /// `chronological`: learn from the dataset's other subjects as well.
+    pub pool_others: Option<bool>,
+    /// `within_subject`: the number of contiguous folds. 10 by default.
+    pub folds: Option<usize>,
+    /// `cross_session`: test on the last session only.
+    pub last_only: Option<bool>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum ProtocolName {
+    #[default]
+    Chronological,
+    WithinSubject,
+    CrossSession,
+    CrossSubject,
+}
+
+impl ProtocolRequest {
+    pub fn resolve(mut self) -> Result<Protocol> {
+        let protocol = match self.name {
+            ProtocolName::Chronological => {
+                let test_fraction = self.test_fraction.take().unwrap_or(0.5);
+                require_in("test_fraction", test_fraction, 0.001..1.0)?;
+                Protocol::Chronological {
+                    test_fraction,
+                    train_trials: self.train_trials.take(),
+                    pool_others: self.pool_others.take().unwrap_or(false),
+                }
+            }
+            ProtocolName::WithinSubject => {
+                let folds = self.folds.take().unwrap_or(10);
+                require_in("folds", folds, 2..=MOST_FOLDS)?;
+                Protocol::WithinSubject { folds }
+            }
+            ProtocolName::CrossSession => {
+                Protocol::CrossSession { last_only: self.last_only.take().unwrap_or(false) }
+            }
+            ProtocolName::CrossSubject => Protocol::CrossSubject,
+        };
+        let unused = [
+            ("test_fraction", self.test_fraction.is_some(), "chronological"),
+            ("train_trials", self.train_trials.is_some(), "chronological"),
+            ("pool_others", self.pool_others.is_some(), "chronological"),
+            ("folds", self.folds.is_some(), "within_subject"),
+            ("last_only", self.last_only.is_some(), "cross_session"),
+        ];
+        match unused.into_iter().find(|(_, is_given, _)| *is_given) {
+            Some((field, _, owner)) => {
+                Err(Error::field(field, format!("only `{owner}` has this setting: leave it out")))
+            }
+            None => Ok(protocol),
+        }
+    }
+}
+
+/// One split. No training trial shares a sample with a test trial.
+#[derive(Debug)]
+pub struct Fold<'a> {
+    pub name: String,
+    pub train: Vec<&'a Trial>,
+    pub test: &'a [Trial],
+    pub warning: Option<String>,
+}
+
+impl Protocol {
+    /// Whether a subject's run needs the recordings of the others.
+    pub fn uses_others(&self) -> bool {
+        matches!(self, Self::CrossSubject | Self::Chronological { pool_others: true, .. })
+    }
+
+    /// The folds of one subject of a dataset, for trials that last `span_s`.
+    pub fn folds<'a>(
+        &self,
+        dataset: &'a Catalog,
+        subject: &str,
+        span_s: f64,
+    ) -> Result<Vec<Fold<'a>>> {
+        let own = dataset.by_subject().find(|trials| trials[0].source.subject == subject);
+        let own = own.ok_or_else(|| Error::data("the subject has no labelled trials"))?;
+        let fold = |(name, test): (String, Range<usize>)| {
+            let mut train: Vec<_> = own[..test.start].iter().chain(&own[test.end..]).collect();
+            let mut warning = None;
+            if let Self::Chronological { train_trials: Some(most), .. } = *self {
+                warning = (most > train.len()).then(|| {
+                    let all = train.len();
+                    format!("`train_trials` is {most}, but only {all} trials precede the test")
+                });
+                train.truncate(most);
+            }
+            if self.uses_others() {
+                train.extend(dataset.trials().iter().filter(|t| t.source.subject != subject));
+            }
+            let test = &own[test];
+            let tested = TrialSet::of(test);
+            train.retain(|trial| !tested.overlaps(trial, span_s));
+            require_every_class(&train, dataset.classes())
+                .map_err(|lack| Error::Data(format!("{lack} (testing on {name})")))?;
+            Ok(Fold { name, train, test, warning })
+        };
+        self.test_parts(own, dataset)?.into_iter().map(fold).collect()
+    }
+
+    fn test_parts(&self, own: &[Trial], dataset: &Catalog) -> Result<Vec<(String, Range<usize>)>> {
+        let count = own.len();
+        match *self {
+            Self::Chronological { test_fraction, .. } => {
+                // The margin keeps 0.07 × 100 from being rounded up to 8.
+                let tested = (count as f64 * test_fraction - 1e-9).ceil() as usize;
+                Ok(vec![(format!("the last {tested} trials"), count - tested..count)])
+            }
+            Self::WithinSubject { folds } if count < folds => Err(Error::Data(format!(
+                "{count} trials cannot fill {folds} folds: lower `protocol.folds`"
+            ))),
+            Self::WithinSubject { folds } => {
+                let start = |fold: usize| fold * (count / folds) + fold.min(count % folds);
+                let part = |fold| (format!("fold {}", fold + 1), start(fold)..start(fold + 1));
+                Ok((0..folds).map(part).collect())
+            }
+            Self::CrossSession { last_only } => {
+                let mut sessions = sessions(own)?;
+                Ok(if last_only { sessions.split_off(sessions.len() - 1) } else { sessions })
+            }
+            Self::CrossSubject if count == dataset.trials().len() => Err(Error::data(
+                "`cross_subject` needs two subjects: upload another, or use `chronological`",
+            )),
+            Self::CrossSubject => Ok(vec![("all trials".into(), 0..count)]),
+        }
+    }
+}
+
+fn sessions(own: &[Trial]) -> Result<Vec<(String, Range<usize>)>> {
+    let mut sessions = Vec::new();
+    let mut start = 0;
+    for trials in own.chunk_by(|a, b| a.source.session == b.source.session) {
+        let name = trials[0].source.session.as_deref().unwrap_or("without a name");
+        sessions.push((format!("session {name}"), start..start + trials.len()));
+        start += trials.len();
+    }
+    if sessions.len() < 2 {
+        let cure = "upload recordings with another `session`, or use `chronological`";
+        return Err(Error::Data(format!("`cross_session` needs two sessions: {cure}")));
+    }
+    Ok(sessions)
+}
+
+/// Refuses training trials among which a class is missing.
+pub fn require_every_class(train: &[impl AsRef<Trial>], classes: &[String]) -> Result<()> {
+    let is_missing = |class: &usize| train.iter().all(|trial| trial.as_ref().class != *class);
+    match (0..classes.len()).find(is_missing) {
+        None => Ok(()),
+        Some(_) if train.is_empty() => Err(Error::data(
+            "no trial is left to train on: train on more, and check `reject_uv` and that no \
+             recording is a copy of a tested one",
+        )),
+        Some(class) => Err(Error::Data(format!(
+            "none of the {} training trials is a {}: train on more, or check `labels`",
+            train.len(),
+            classes[class]
+        ))),
+    }
+}
+
+/// Splits training trials into those to learn from and those to validate on.
+///
+/// The last `fraction` of each subject's trials validate: neighbours in time overlap and are
+/// alike, so a random part would flatter the model. Trials that overlap them go to neither side.
+/// If either side would lack a class, nothing is held back.
+pub fn split_validation<T: AsRef<Trial> + Copy>(
+    train: &[T],
+    fraction: f64,
+    span_s: f64,
+) -> (Vec<T>, Vec<T>) {
+    let (mut learn, mut validate) = (Vec::new(), Vec::new());
+    for trials in train.chunk_by(|a, b| a.as_ref().person() == b.as_ref().person()) {
+        let held = (trials.len() as f64 * fraction).round() as usize;
+        let (early, late) = trials.split_at(trials.len() - held);
+        learn.extend_from_slice(early);
+        validate.extend_from_slice(late);
+    }
+    let held = TrialSet::of(&validate);
+    learn.retain(|trial| !held.overlaps(trial.as_ref(), span_s));
+
+    let classes = |part: &[T]| part.iter().map(|t| t.as_ref().class).collect::<BTreeSet<_>>();
+    if classes(&learn) == classes(train) && classes(&validate) == classes(train) {
+        (learn, validate)
+    } else {
+        (train.to_vec(), Vec::new())
+    }
+}

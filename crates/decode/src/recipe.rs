@@ -1,0 +1,66 @@
+//! From a method as a job names it to all of its settings.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use crate::{Card, Error, Fields, Paradigm, Preprocessing, Result, Stage, methods};
+
+/// A method's name, with the settings that are to differ from its defaults.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct MethodRequest {
+    pub name: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub preprocessing: Option<Fields>,
+    #[serde(flatten)]
+    pub settings: Fields,
+}
+
+/// A method with every setting resolved.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Recipe {
+    pub method: String,
+    #[schema(value_type = Object)]
+    pub settings: Value,
+    pub preprocessing: Preprocessing,
+}
+
+/// What a job asks of each of its methods.
+#[derive(Clone, Copy)]
+pub struct Purpose<'a> {
+    pub stage: Stage,
+    pub paradigm: Paradigm,
+    /// The job's own, which a method's overrides.
+    pub preprocessing: Option<&'a Fields>,
+    pub parent: Option<&'a Card>,
+}
+
+impl MethodRequest {
+    pub fn named(name: &str) -> Self {
+        Self { name: name.to_owned(), preprocessing: None, settings: Fields::new() }
+    }
+
+    /// Errors name the fields as members of `path`, the method's place in the request.
+    pub fn resolve(&self, purpose: Purpose<'_>, path: &str) -> Result<Recipe> {
+        let here = |error: Error| error.within(path);
+        let method = methods::named(&self.name).map_err(here)?;
+        let parent = purpose.parent.map(|card| &card.recipe);
+        if let Some(other) = parent.filter(|parent| parent.method != self.name) {
+            let problem = format!("the model's method is {}: give that, or none", other.method);
+            return Err(here(Error::field("name", problem)));
+        }
+        let (settings, own) = method.resolve(&self.settings, purpose).map_err(here)?;
+
+        let mut given = purpose.preprocessing.cloned().unwrap_or_default();
+        given.extend(self.preprocessing.clone().unwrap_or_default());
+        let defaults = parent.map_or(&own, |parent| &parent.preprocessing);
+        let preprocessing = defaults.with(&given).map_err(|error| match self.preprocessing {
+            Some(_) => here(error.within("preprocessing")),
+            None => error.within("preprocessing"),
+        })?;
+
+        let recipe = Recipe { method: self.name.clone(), settings, preprocessing };
+        method.validate(purpose.stage, &recipe).map_err(here)?;
+        Ok(recipe)
+    }
+}
