@@ -1,1 +1,19 @@
-//! The worker, which claims runs and carries them out.
+//! Joins the store to the mathematics: plans jobs, claims their runs and carries them out.
+
+pub mod inference;
+pub mod jobs;
+
+mod error;
+mod ingest;
+mod plan;
+mod run;
+mod selection;
+mod signals;
+mod worker;
+
+pub use error::{Error, Result};
+pub use ingest::read_options;
+pub use plan::{DataRef, Plan};
+pub use run::StoredFold;
+pub use selection::{classes, labels};
+pub use worker::work;

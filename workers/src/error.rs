@@ -1,0 +1,67 @@
+use std::time::{Duration, Instant};
+
+/// How long a worker waits for an absent service before it fails its task.
+const PATIENCE: Duration = Duration::from_secs(15 * 60);
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The request or its data is wrong. The text names the cause and the cure.
+    #[error("{0}")]
+    Refused(String),
+    /// The request would be right a little later.
+    #[error("{0}")]
+    NotReady(String),
+    #[error("`{field}`: this lab has no {kind} {id}")]
+    NotFound { field: &'static str, kind: &'static str, id: uuid::Uuid },
+    #[error(transparent)]
+    Store(#[from] store::Error),
+    #[error("internal error: {0:#}")]
+    Internal(#[from] anyhow::Error),
+}
+
+impl Error {
+    pub(crate) fn field(field: &str, problem: impl ToString) -> Self {
+        decode::Error::field(field, problem).into()
+    }
+}
+
+impl From<decode::Error> for Error {
+    fn from(error: decode::Error) -> Self {
+        use decode::Error::{Data, Field};
+        match error {
+            Field { .. } | Data(_) => Self::Refused(error.to_string()),
+            _ => Self::Internal(error.into()),
+        }
+    }
+}
+
+macro_rules! internal {
+    ($($cause:ty),*) => {$(
+        impl From<$cause> for Error {
+            fn from(cause: $cause) -> Self {
+                Self::Internal(cause.into())
+            }
+        }
+    )*};
+}
+
+// A panic in a blocking task arrives as a `JoinError`, and so becomes an ordinary failure.
+internal!(serde_json::Error, std::io::Error, tokio::task::JoinError);
+
+/// Repeats `step` while a service that it needs is away.
+pub(crate) async fn patiently<T, E: Into<Error>>(
+    step: impl AsyncFn() -> Result<T, E>,
+) -> Result<T> {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        match step().await.map_err(Into::into) {
+            Err(Error::Store(e)) if e.absent_service().is_some() && Instant::now() < deadline => {
+                tracing::warn!(error = %e, "waiting for a service");
+                tokio::time::sleep(Duration::from_secs(1)).await;
+            }
+            result => return result,
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Applies a stored model to a stored recording, or to trials that came with the request.
+
+use decode::{
+    Card, Decoder, EARLIEST_TRIALS, Evidence, Input, Model, Output, Reconstruction, Signal,
+};
+use eeg::trials::Trials;
+use serde::{Deserialize, Serialize};
+use store::{
+    DatasetId, RecordingId, Tenant, datasets,
+    recordings::{self, RecordingStatus},
+};
+use utoipa::ToSchema;
+
+use crate::{Error, Result, selection, signals};
+
+/// Something that a model can do with trials, and the most that one answer may hold.
+pub struct Operation<T> {
+    run: fn(&dyn Decoder, Input<'_>) -> decode::Result<Output<T>>,
+    most_trials: usize,
+}
+
+pub const PREDICT: Operation<Evidence> =
+    Operation { run: |decoder, input| decoder.predict(input), most_trials: 100_000 };
+pub const ENCODE: Operation<Vec<f32>> =
+    Operation { run: |decoder, input| decoder.encode(input), most_trials: 20_000 };
+pub const RECONSTRUCT: Operation<Reconstruction> =
+    Operation { run: |decoder, input| decoder.reconstruct(input), most_trials: 2_500 };
+
+/// Give either `recording`, or `trials` with `channels` and `sampling_rate`.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct TrialsRequest {
+    /// Trials are cut at its events that have a class, or at all of them if none has.
+    pub recording: Option<RecordingId>,
+    /// `(trial, channel, time)` in microvolts, before any of the model's preprocessing.
+    pub trials: Option<Vec<Vec<Vec<f32>>>>,
+    pub channels: Option<Vec<String>>,
+    /// In Hz.
+    pub sampling_rate: Option<f64>,
+    /// The time of a trial's first sample, in seconds from its event. 0 by default.
+    pub tmin: Option<f64>,
+    /// Whose head to use, in a model with several. By default the recording's dataset.
+    pub dataset: Option<DatasetId>,
+    /// How many trials to skip.
+    #[serde(default)]
+    pub offset: usize,
+    /// How many trials to answer for. By default all.
+    pub limit: Option<usize>,
+}
+
+/// Which trial an item is for.
+#[derive(Serialize, ToSchema)]
+pub struct TrialRef {
+    /// Its place among the recording's events or the request's trials, from 0.
+    pub event: usize,
+    /// Its class, if that is known.
+    pub label: Option<String>,
+}
+
+pub struct Answers<T> {
+    pub card: Card,
+    pub items: Vec<(TrialRef, T)>,
+    /// The trials there are, before `offset` and `limit`.
+    pub total: usize,
+    pub warnings: Vec<String>,
+}
+
+struct Prepared {
+    trials: Trials,
+    /// By event.
+    labels: Vec<Option<String>>,
+    dataset: Option<DatasetId>,
+    subject: Option<String>,
+}
+
+pub async fn apply<T: Send + 'static>(
+    tenant: &Tenant,
+    model_file: Vec<u8>,
+    mut request: TrialsRequest,
+    operation: Operation<T>,
+) -> Result<Answers<T>> {
+    let Operation { run, most_trials } = operation;
+    let model = Model::from_file(&model_file)?;
+    let (offset, limit) = (request.offset, request.limit.unwrap_or(usize::MAX));
+    let prepared = match (request.recording, request.trials.take()) {
+        (Some(id), None) => of_recording(tenant, id, &request, &model.card).await?,
+        (None, Some(trials)) => of_body(trials, request, &model.card).await?,
+        _ => return Err(Error::field("recording", "give either it or `trials`")),
+    };
+    let work = move || {
+        let Prepared { trials, labels, dataset, subject } = prepared;
+        let signals = Signal::all(&trials);
+        let rest = signals.get(offset..).unwrap_or_default();
+        let chosen = &rest[..limit.min(rest.len())];
+        if chosen.len() > most_trials {
+            let problem = format!(
+                "an answer holds at most {most_trials} trials, not {}: ask for them in parts \
+                 with `offset` and `limit`",
+                chosen.len()
+            );
+            return Err(Error::field("limit", problem));
+        }
+        let dataset = dataset.map(|id| id.to_string());
+        let input = Input {
+            trials: chosen,
+            dataset: dataset.as_deref(),
+            subject: subject.as_deref(),
+            earliest: &signals[..signals.len().min(EARLIEST_TRIALS)],
+        };
+        let output = run(&*model.decoder()?, input)?;
+        let which = (trials.kept.iter().skip(offset))
+            .map(|kept| TrialRef { event: kept.event, label: labels[kept.event].clone() });
+        Ok(Answers {
+            card: model.card,
+            items: which.zip(output.items).collect(),
+            total: signals.len(),
+            warnings: [decode::corpus::warnings([&trials]), output.warnings].concat(),
+        })
+    };
+    tokio::task::spawn_blocking(work).await?
+}
+
+async fn of_recording(
+    tenant: &Tenant,
+    id: RecordingId,
+    request: &TrialsRequest,
+    card: &Card,
+) -> Result<Prepared> {
+    if request.channels.is_some() || request.sampling_rate.is_some() || request.tmin.is_some() {
+        let problem = "it has its own `channels`, `sampling_rate` and `tmin`: leave those out";
+        return Err(Error::field("recording", problem));
+    }
+    let missing = || Error::NotFound { field: "recording", kind: "recording", id: id.0 };
+    let recording = recordings::get(tenant, id).await?.ok_or_else(missing)?;
+    match recording.status {
+        RecordingStatus::Ready => {}
+        RecordingStatus::Pending => return Err(selection::still_pending(&recording)),
+        RecordingStatus::Failed => {
+            return Err(Error::field("recording", "it could not be read: see its `error`"));
+        }
+    }
+    let dataset = datasets::get(tenant, recording.dataset).await?.ok_or_else(missing)?;
+    let classes = selection::labels(&dataset, &recording)?;
+    let events = recordings::events(tenant, id).await?;
+    if events.is_empty() {
+        return Err(Error::field("recording", "it has no events: upload it with an events.tsv"));
+    }
+    let labels: Vec<_> = events.iter().map(|event| classes.get(&event.0).cloned()).collect();
+    let wanted = (0..events.len()).filter(|&event| classes.is_empty() || labels[event].is_some());
+    let pipeline = card.recipe.preprocessing.pipeline();
+    let trials = signals::cut(tenant, &recording, pipeline, wanted.collect()).await?;
+
+    // A subject's name means something only within their own dataset.
+    let dataset = request.dataset.unwrap_or(dataset.id);
+    let subject = if dataset == recording.dataset { recording.subject } else { String::new() };
+    Ok(Prepared { trials, labels, dataset: Some(dataset), subject: Some(subject) })
+}
+
+async fn of_body(
+    trials: Vec<Vec<Vec<f32>>>,
+    request: TrialsRequest,
+    card: &Card,
+) -> Result<Prepared> {
+    let needed = |field| Error::field(field, "`trials` needs it");
+    let channels = request.channels.ok_or_else(|| needed("channels"))?;
+    let rate = request.sampling_rate.ok_or_else(|| needed("sampling_rate"))?;
+    let (count, pipeline) = (trials.len(), card.recipe.preprocessing.pipeline());
+    let cut = move || {
+        let recording =
+            eeg::Recording::from_trials(&trials, &channels, rate, request.tmin.unwrap_or(0.0));
+        let recording = recording.map_err(|error| Error::field("trials", error))?;
+        let events: Vec<_> = (0..count).collect();
+        pipeline.cut(&recording, &events).map_err(|error| Error::field("trials", error))
+    };
+    let trials = tokio::task::spawn_blocking(cut).await??;
+    Ok(Prepared { trials, labels: vec![None; count], dataset: request.dataset, subject: None })
+}

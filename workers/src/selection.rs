@@ -1,0 +1,141 @@
+//! The recordings that a job uses, and their labelled trials.
+
+use std::{
+    collections::{BTreeMap, HashSet},
+    sync::Arc,
+};
+
+use decode::{Catalog, Paradigm, Source, Trial};
+use store::{
+    DatasetId, Tenant,
+    datasets::{self, Dataset},
+    recordings::{self, Event, Recording, RecordingStatus},
+};
+
+use crate::{DataRef, Error, Result};
+
+/// A dataset's usable recordings at the moment of submission.
+pub(crate) struct Selection {
+    pub dataset: Dataset,
+    pub paradigm: Paradigm,
+    pub classes: Vec<String>,
+    pub recordings: Vec<Selected>,
+    pub warnings: Vec<String>,
+}
+
+pub(crate) struct Selected {
+    pub subject: String,
+    pub data: DataRef,
+    pub trials: Vec<Trial>,
+}
+
+impl Selection {
+    /// `field` is where the request names the dataset.
+    pub async fn of(tenant: &Tenant, id: DatasetId, field: &'static str) -> Result<Self> {
+        let dataset = datasets::get(tenant, id).await?;
+        let dataset = dataset.ok_or(Error::NotFound { field, kind: "dataset", id: id.0 })?;
+        let (paradigm, classes) = (Paradigm::named(&dataset.paradigm)?, classes(&dataset)?);
+        let mut selection =
+            Self { dataset, paradigm, classes, recordings: Vec::new(), warnings: Vec::new() };
+
+        // Newest first, so that a file uploaded again with mended events replaces its first copy.
+        let mut signals = HashSet::new();
+        for recording in recordings::all(tenant, id).await?.into_iter().rev() {
+            let signal = (recording.subject.clone(), recording.description.signal_sha256.clone());
+            let labels = labels(&selection.dataset, &recording)?;
+            let reason = match recording.status {
+                RecordingStatus::Pending => return Err(still_pending(&recording)),
+                RecordingStatus::Failed => "it could not be read",
+                _ if labels.is_empty() => "none of its events has a class",
+                _ if !signals.insert(signal) => "the same signal was uploaded again",
+                RecordingStatus::Ready => {
+                    selection.add(tenant, recording, labels).await?;
+                    continue;
+                }
+            };
+            let Recording { id, subject, .. } = recording;
+            selection.warnings.push(format!("recording {id} of {subject} is left out: {reason}"));
+        }
+        selection.recordings.reverse();
+        if selection.recordings.is_empty() {
+            let Dataset { name, .. } = selection.dataset;
+            let problem = format!(
+                "{name:?} has no trials: upload recordings, and map the names under their \
+                 `events` to classes with `labels`"
+            );
+            return Err(Error::field(field, problem));
+        }
+        Ok(selection)
+    }
+
+    async fn add(
+        &mut self,
+        tenant: &Tenant,
+        recording: Recording,
+        labels: BTreeMap<String, String>,
+    ) -> Result<()> {
+        let events = recordings::events(tenant, recording.id).await?;
+        let trials = trials(&recording, &events, &labels, &self.classes);
+        let sha256 = recording.files.into_iter().map(|file| file.sha256).collect();
+        let data = DataRef { recording: recording.id, sha256, labels };
+        self.recordings.push(Selected { subject: recording.subject, data, trials });
+        Ok(())
+    }
+
+    pub fn catalog(&self) -> Catalog {
+        let trials = self.recordings.iter().map(|recording| recording.trials.clone());
+        Catalog::new(self.classes.clone(), trials.collect())
+    }
+
+    /// Refuses a name that is probably a slip, and would otherwise go unnoticed.
+    pub fn require_subject(&self, subject: &str, field: &str) -> Result<()> {
+        if self.recordings.iter().any(|recording| recording.subject == subject) {
+            return Ok(());
+        }
+        let mut known: Vec<_> = self.recordings.iter().map(|r| r.subject.as_str()).collect();
+        known.sort_unstable();
+        known.dedup();
+        let name = &self.dataset.name;
+        Err(Error::field(field, format!("{name:?} has no subject {subject:?}: it has {known:?}")))
+    }
+}
+
+pub(crate) fn still_pending(recording: &Recording) -> Error {
+    let id = recording.id;
+    Error::NotReady(format!(
+        "recording {id} is still being read: try again once /v1/recordings/{id} is not `pending`"
+    ))
+}
+
+pub fn classes(dataset: &Dataset) -> Result<Vec<String>> {
+    Ok(Paradigm::named(&dataset.paradigm)?.classes(&dataset.frequencies))
+}
+
+/// The class of each of the recording's event names that has one.
+pub fn labels(dataset: &Dataset, recording: &Recording) -> Result<BTreeMap<String, String>> {
+    let (names, own) = (recording.description.events.keys(), &recording.options.labels);
+    Ok(decode::labels::resolve(names, &classes(dataset)?, &dataset.labels, own))
+}
+
+pub(crate) fn trials(
+    recording: &Recording,
+    events: &[Event],
+    labels: &BTreeMap<String, String>,
+    classes: &[String],
+) -> Vec<Trial> {
+    let description = &recording.description;
+    let source = Arc::new(Source {
+        recording: recording.id.to_string(),
+        dataset: recording.dataset.to_string(),
+        subject: recording.subject.clone(),
+        session: recording.session.clone(),
+        run: recording.run.clone(),
+        signal_sha256: description.signal_sha256.clone().unwrap_or_default(),
+        sampling_rate: description.sampling_rate.filter(|_| description.n_epochs.is_none()),
+    });
+    let trial = |(event, Event(name, position)): (usize, &Event)| {
+        let class = classes.iter().position(|class| Some(class) == labels.get(name))?;
+        Some(Trial { source: source.clone(), event, position: (*position)?, class })
+    };
+    events.iter().enumerate().filter_map(trial).collect()
+}

@@ -1,0 +1,30 @@
+//! Trials from a decoded recording in object storage.
+
+use std::{fs::File, io::BufReader};
+
+use eeg::trials::{Pipeline, Trials};
+use store::{
+    Tenant,
+    objects::{self, Object},
+    recordings::Recording,
+};
+
+use crate::{Error, Result};
+
+/// Cuts a trial at each of `events`, which index the recording's.
+pub(crate) async fn cut(
+    tenant: &Tenant,
+    recording: &Recording,
+    pipeline: Pipeline,
+    events: Vec<usize>,
+) -> Result<Trials> {
+    let copy = tempfile::NamedTempFile::new()?;
+    objects::fetch(tenant, Object::Signal(recording.id), copy.path()).await?;
+    let which = format!("recording {} of subject {}", recording.id, recording.subject);
+    let work = move || {
+        let signal = eeg::Recording::read_from(BufReader::new(File::open(copy.path())?));
+        let signal = signal.map_err(|error| anyhow::anyhow!("{which}: {error}"))?;
+        pipeline.cut(&signal, &events).map_err(|error| Error::Refused(format!("{which}: {error}")))
+    };
+    tokio::task::spawn_blocking(work).await?
+}
