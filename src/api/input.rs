@@ -1,0 +1,143 @@
+//! What callers send: bodies, names and pages, each checked once.
+
+use actix_web::{FromRequest, HttpRequest, dev, web};
+use futures_util::future::LocalBoxFuture;
+use serde::{Deserialize, de::DeserializeOwned};
+use store::{JobId, PageRequest};
+use utoipa::{IntoParams, ToSchema};
+use uuid::Uuid;
+
+use super::error::{ApiResult, Problem};
+
+const LONGEST_NAME: usize = 200;
+const DEFAULT_PAGE: u16 = 100;
+const LARGEST_PAGE: u16 = 200;
+
+/// A JSON body of up to `MIB` mebibytes, which is not read until the handler asks for it.
+///
+/// So nothing is buffered for a caller who has no key.
+pub struct Body<const MIB: usize = 1>(web::Payload);
+
+impl<const MIB: usize> FromRequest for Body<MIB> {
+    type Error = actix_web::Error;
+    type Future = LocalBoxFuture<'static, Result<Self, Self::Error>>;
+
+    fn from_request(request: &HttpRequest, payload: &mut dev::Payload) -> Self::Future {
+        let payload = web::Payload::from_request(request, payload);
+        Box::pin(async { payload.await.map(Self) })
+    }
+}
+
+impl<const MIB: usize> Body<MIB> {
+    pub async fn json<T: DeserializeOwned>(self) -> ApiResult<T> {
+        let too_large = |_| Problem::too_large(format!("the body is over {MIB} MiB: send less"));
+        let bytes = self.0.to_bytes_limited(MIB << 20).await.map_err(too_large)?;
+        parse(&bytes.map_err(Problem::malformed)?, None)
+    }
+}
+
+/// Parses the body, or the `part` of a form. An error names the field.
+pub fn parse<T: DeserializeOwned>(json: &[u8], part: Option<&str>) -> ApiResult<T> {
+    let whole = part.unwrap_or("body");
+    let not_json = |cause: &dyn std::fmt::Display| {
+        Problem::malformed(format!("`{whole}` is not valid JSON: {cause}"))
+    };
+    let json = std::str::from_utf8(json).map_err(|_| not_json(&"encode it as UTF-8"))?;
+    let json = json.trim_start_matches('\u{feff}');
+    if json.contains(r"\u0000") {
+        return Err(Problem::bad_field(whole, "text cannot hold a NUL character: remove it"));
+    }
+    let mut reader = serde_json::Deserializer::from_str(json);
+    let value = serde_path_to_error::deserialize(&mut reader).map_err(|error| {
+        let (path, cause) = (error.path().to_string(), error.inner());
+        match part {
+            _ if !cause.is_data() => not_json(cause),
+            _ if path == "." => Problem::bad_field(whole, cause),
+            Some(part) => Problem::bad_field(&format!("{part}.{path}"), cause),
+            None => Problem::bad_field(&path, cause),
+        }
+    })?;
+    reader.end().map_err(|cause| not_json(&cause))?;
+    Ok(value)
+}
+
+/// One line of text, of 1 to 200 characters.
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(try_from = "String")]
+pub struct Name(String);
+
+impl TryFrom<String> for Name {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let name = text.trim();
+        if (1..=LONGEST_NAME).contains(&name.chars().count()) && !name.contains(char::is_control) {
+            Ok(Self(name.to_owned()))
+        } else {
+            Err(format!("give one line of 1 to {LONGEST_NAME} characters"))
+        }
+    }
+}
+
+impl From<Name> for String {
+    fn from(Name(name): Name) -> Self {
+        name
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct Paging {
+    /// Items a page: 100 by default.
+    #[param(value_type = Option<u16>, minimum = 1, maximum = 200)]
+    limit: Option<String>,
+    /// The `next` of the page before.
+    #[param(value_type = Option<Uuid>)]
+    cursor: Option<String>,
+}
+
+impl Paging {
+    pub fn page(&self) -> ApiResult<PageRequest> {
+        page(self.limit.as_deref(), self.cursor.as_deref())
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct JobPaging {
+    /// Only those of this job.
+    #[param(value_type = Option<Uuid>)]
+    job: Option<String>,
+    /// Items a page: 100 by default.
+    #[param(value_type = Option<u16>, minimum = 1, maximum = 200)]
+    limit: Option<String>,
+    /// The `next` of the page before.
+    #[param(value_type = Option<Uuid>)]
+    cursor: Option<String>,
+}
+
+impl JobPaging {
+    pub fn page(&self) -> ApiResult<PageRequest> {
+        page(self.limit.as_deref(), self.cursor.as_deref())
+    }
+
+    /// The job to filter by, which must be the lab's.
+    pub async fn job(&self, lab: &store::Tenant) -> ApiResult<Option<JobId>> {
+        let Some(text) = &self.job else { return Ok(None) };
+        let missing = || Problem::no_such("job", text);
+        let id = JobId(text.parse().map_err(|_| missing())?);
+        Ok(Some(store::jobs::get(lab, id).await?.ok_or_else(missing)?.id))
+    }
+}
+
+/// Parameters arrive as text, since the query parser's own errors do not name them.
+fn page(limit: Option<&str>, cursor: Option<&str>) -> ApiResult<PageRequest> {
+    let limit = (limit.map_or(Some(DEFAULT_PAGE), |limit| limit.parse().ok()))
+        .filter(|limit| (1..=LARGEST_PAGE).contains(limit))
+        .ok_or_else(|| Problem::bad_field("limit", format!("give from 1 to {LARGEST_PAGE}")))?;
+    let after = (cursor.map_or(Ok(Uuid::nil()), str::parse))
+        .map_err(|_| Problem::bad_field("cursor", "give the `next` of an earlier page"))?;
+    Ok(PageRequest { after, limit })
+}

@@ -1,0 +1,169 @@
+use std::time::{Duration, Instant};
+
+use actix_web::{
+    HttpResponse, get,
+    http::header::{CacheControl, CacheDirective},
+    post,
+    web::{Bytes, Json, Path, Query},
+};
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use serde_json::Value;
+use store::{
+    JobId, ModelId, Page, RunId, Tenant,
+    jobs::{self, RunCounts, RunningRun},
+    progress::{Progress, Reports},
+    runs::Status,
+};
+use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
+use workers::jobs::JobRequest;
+
+use super::{
+    auth::Lab,
+    error::{ApiResult, Problem},
+    input::{Body, Paging},
+};
+
+const EVENT_INTERVAL: Duration = Duration::from_millis(200);
+/// Proxies close a silent stream, and only a write shows that the reader has left.
+const LONGEST_SILENCE: Duration = Duration::from_secs(10);
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(submit_job).service(list_jobs).service(get_job);
+    routes.service(follow_job).service(cancel_job);
+}
+
+#[derive(Serialize, ToSchema)]
+struct Job {
+    id: JobId,
+    kind: String,
+    /// `failed` if any run failed. The results of the others stand.
+    status: Status,
+    error: Option<String>,
+    /// From 0 to 1.
+    progress: f64,
+    runs: RunCounts,
+    running: Vec<Activity>,
+    /// The model of a job that has a single run, as a pretraining does.
+    model: Option<ModelId>,
+    warnings: Vec<String>,
+    #[schema(value_type = JobRequest)]
+    request: Value,
+    created_at: DateTime<Utc>,
+    finished_at: Option<DateTime<Utc>>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Activity {
+    run: RunId,
+    subject: Option<String>,
+    #[serde(flatten)]
+    progress: Progress,
+}
+
+impl Job {
+    async fn of(tenant: &Tenant, job: jobs::Job) -> Self {
+        let jobs::Job { id, kind, request, warnings, runs, model, created_at, .. } = job;
+        let mut running = Vec::new();
+        if !job.running.is_empty() {
+            let reports = Reports::of(tenant, id).await;
+            running.extend(job.running.into_iter().map(|RunningRun { id, subject, attempt }| {
+                Activity { run: id, subject, progress: reports.get(id, attempt) }
+            }));
+        }
+        let under_way: f64 = running.iter().map(|run| run.progress.fraction).sum();
+        let error = job.first_error.map(|cause| match runs.total() {
+            1 => cause,
+            total => format!("{} of {total} runs failed, the first with: {cause}", runs.failed),
+        });
+        Self {
+            id,
+            kind,
+            status: runs.status(),
+            error,
+            progress: (runs.ended() as f64 + under_way) / runs.total() as f64,
+            runs,
+            running,
+            model,
+            warnings,
+            request,
+            created_at,
+            finished_at: job.last_finished_at.filter(|_| runs.status().has_ended()),
+        }
+    }
+
+    async fn find(tenant: &Tenant, id: JobId) -> ApiResult<Self> {
+        let job = jobs::get(tenant, id).await?.ok_or_else(|| Problem::no_such("job", id))?;
+        Ok(Self::of(tenant, job).await)
+    }
+}
+
+/// Submit a job: `pretrain`, `finetune` or `evaluate`.
+#[utoipa::path(tag = "jobs", request_body = JobRequest, responses((status = ACCEPTED, body = Job)))]
+#[post("/v1/jobs")]
+async fn submit_job(lab: Lab, body: Body) -> ApiResult<HttpResponse> {
+    let job = workers::jobs::submit(&lab, body.json().await?).await?;
+    Ok(HttpResponse::Accepted().json(Job::of(&lab, job).await))
+}
+
+/// List the lab's jobs.
+#[utoipa::path(tag = "jobs", params(Paging), responses((status = OK, body = Page<Job>)))]
+#[get("/v1/jobs")]
+async fn list_jobs(lab: Lab, paging: Query<Paging>) -> ApiResult<Json<Page<Job>>> {
+    let Page { items, next } = jobs::list(&lab, paging.page()?).await?;
+    let items = futures_util::future::join_all(items.into_iter().map(|job| Job::of(&lab, job)));
+    Ok(Json(Page { items: items.await, next }))
+}
+
+/// Get a job.
+#[utoipa::path(tag = "jobs", responses((status = OK, body = Job)))]
+#[get("/v1/jobs/{id}")]
+async fn get_job(lab: Lab, id: Path<JobId>) -> ApiResult<Json<Job>> {
+    Job::find(&lab, *id).await.map(Json)
+}
+
+/// Cancel the runs of a job that have not ended.
+#[utoipa::path(tag = "jobs", responses((status = OK, body = Job)))]
+#[post("/v1/jobs/{id}/cancel")]
+async fn cancel_job(lab: Lab, id: Path<JobId>) -> ApiResult<Json<Job>> {
+    jobs::cancel(&lab, *id).await?;
+    Job::find(&lab, *id).await.map(Json)
+}
+
+/// Follow a job as server-sent events. The data of each is the job, and the last shows it ended.
+#[utoipa::path(tag = "jobs", responses((status = OK, body = String, content_type = "text/event-stream")))]
+#[get("/v1/jobs/{id}/events")]
+async fn follow_job(lab: Lab, id: Path<JobId>) -> ApiResult<HttpResponse> {
+    Job::find(&lab, *id).await?;
+    let follower = Follower { lab, id: *id, last_sent: Bytes::new(), has_ended: false };
+    Ok(HttpResponse::Ok()
+        .content_type("text/event-stream")
+        .insert_header(CacheControl(vec![CacheDirective::NoCache]))
+        .streaming(futures_util::stream::try_unfold(follower, Follower::next_event)))
+}
+
+struct Follower {
+    lab: Lab,
+    id: JobId,
+    last_sent: Bytes,
+    has_ended: bool,
+}
+
+impl Follower {
+    async fn next_event(mut self) -> actix_web::Result<Option<(Bytes, Self)>> {
+        let silent_since = Instant::now();
+        while !self.has_ended {
+            if !self.last_sent.is_empty() {
+                tokio::time::sleep(EVENT_INTERVAL).await;
+            }
+            let job = Job::find(&self.lab, self.id).await?;
+            let event = Bytes::from(format!("data: {}\n\n", serde_json::to_string(&job)?));
+            if event != self.last_sent || silent_since.elapsed() > LONGEST_SILENCE {
+                (self.last_sent, self.has_ended) = (event.clone(), job.status.has_ended());
+                return Ok(Some((event, self)));
+            }
+        }
+        Ok(None)
+    }
+}

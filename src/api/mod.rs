@@ -1,0 +1,94 @@
+//! The REST API. Each module holds the routes of one resource.
+
+mod auth;
+mod datasets;
+mod error;
+mod health;
+mod inference;
+mod input;
+mod jobs;
+mod labs;
+mod methods;
+mod models;
+pub mod openapi;
+mod recordings;
+mod runs;
+mod upload;
+
+use std::net::{SocketAddr, TcpListener};
+
+use actix_web::{App, HttpServer, dev::Server, middleware, web};
+use anyhow::{Context, Result, ensure};
+use store::Store;
+use tokio::sync::Semaphore;
+use tracing_actix_web::TracingLogger;
+use utoipa_actix_web::{AppExt, service_config::ServiceConfig};
+use utoipa_swagger_ui::SwaggerUi;
+
+use self::error::Problem;
+
+pub const DEFAULT_MAX_UPLOAD_BYTES: u64 = 4 << 30;
+
+pub struct Config {
+    /// Without one, this process creates no labs.
+    admin_key_hash: Option<[u8; 32]>,
+    max_upload_bytes: u64,
+    /// Applying a model holds a whole recording in memory, so requests for it take turns.
+    inference_slots: Semaphore,
+}
+
+impl Config {
+    pub fn new(admin_key: Option<&str>, max_upload_bytes: u64) -> Result<Self> {
+        let admin_key = admin_key.map(str::trim);
+        ensure!(admin_key != Some(""), "EVOKED_ADMIN_KEY is empty: give a long random key");
+        Ok(Self {
+            admin_key_hash: admin_key.map(store::labs::hash_key),
+            max_upload_bytes,
+            inference_slots: Semaphore::new(crate::cores()),
+        })
+    }
+}
+
+pub fn listen(address: SocketAddr) -> Result<TcpListener> {
+    TcpListener::bind(address)
+        .with_context(|| format!("cannot listen on {address}: give another --port"))
+}
+
+/// The caller runs the server, and stops it through its handle.
+pub fn server(listener: TcpListener, store: Store, config: Config) -> Result<Server> {
+    let (store, config) = (web::Data::new(store), web::Data::new(config));
+    let document = openapi::document();
+    let app = move || {
+        // Swagger's validator would send the document to a site of its own.
+        let docs = utoipa_swagger_ui::Config::default().validator_url("none");
+        let docs =
+            SwaggerUi::new("/docs/{_:.*}").url("/openapi.json", document.clone()).config(docs);
+        (App::new().into_utoipa_app().configure(routes).into_app())
+            .app_data(store.clone())
+            .app_data(config.clone())
+            .app_data(web::PathConfig::default().error_handler(|_, r| Problem::no_route(r).into()))
+            .app_data(
+                web::QueryConfig::default().error_handler(|e, _| Problem::bad_query(e).into()),
+            )
+            .service(web::redirect("/", "/docs/"))
+            .service(web::redirect("/docs", "/docs/"))
+            .service(docs)
+            .default_service(web::to(async |request| Err::<String, _>(Problem::no_route(&request))))
+            .wrap(middleware::DefaultHeaders::new().add(("X-Content-Type-Options", "nosniff")))
+            .wrap(TracingLogger::default())
+    };
+    Ok(HttpServer::new(app).disable_signals().shutdown_timeout(3).listen(listener)?.run())
+}
+
+fn routes(routes: &mut ServiceConfig) {
+    routes
+        .configure(health::routes)
+        .configure(labs::routes)
+        .configure(datasets::routes)
+        .configure(recordings::routes)
+        .configure(methods::routes)
+        .configure(jobs::routes)
+        .configure(runs::routes)
+        .configure(models::routes)
+        .configure(inference::routes);
+}

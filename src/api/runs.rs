@@ -1,0 +1,77 @@
+use actix_web::{
+    get,
+    web::{Json, Path, Query},
+};
+use decode::{Confusion, Metrics, TrialScore};
+use serde::Serialize;
+use serde_json::from_value;
+use store::{
+    Page, RunId,
+    runs::{self, RunState},
+};
+use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
+use workers::{Plan, StoredFold};
+
+use super::{
+    auth::Lab,
+    error::{ApiResult, Problem},
+    input::JobPaging,
+};
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(list_runs).service(get_run).service(list_scores);
+}
+
+#[derive(Serialize, ToSchema)]
+struct Run {
+    #[serde(flatten)]
+    state: RunState,
+    /// Of the test trials. A pretraining has none, and reports on its validation part.
+    metrics: Option<Metrics>,
+    confusion: Option<Confusion>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct RunInFull {
+    #[serde(flatten)]
+    run: Run,
+    plan: Plan,
+    /// Empty until the run has succeeded.
+    folds: Vec<StoredFold>,
+}
+
+impl Run {
+    fn of(runs::Run { state, metrics, confusion }: runs::Run) -> ApiResult<Self> {
+        let metrics = metrics.map(from_value).transpose()?;
+        Ok(Self { state, metrics, confusion: confusion.map(from_value).transpose()? })
+    }
+}
+
+/// List runs, with their metrics and confusion counts.
+#[utoipa::path(tag = "runs", params(JobPaging), responses((status = OK, body = Page<Run>)))]
+#[get("/v1/runs")]
+async fn list_runs(lab: Lab, query: Query<JobPaging>) -> ApiResult<Json<Page<Run>>> {
+    let page = runs::list(&lab, query.job(&lab).await?, query.page()?).await?;
+    page.try_map(Run::of).map(Json)
+}
+
+/// Get a run, with its resolved settings, the hashes of its data and its learning curves.
+#[utoipa::path(tag = "runs", responses((status = OK, body = RunInFull)))]
+#[get("/v1/runs/{id}")]
+async fn get_run(lab: Lab, id: Path<RunId>) -> ApiResult<Json<RunInFull>> {
+    let stored = runs::get(&lab, *id).await?.ok_or_else(|| Problem::no_such("run", *id))?;
+    Ok(Json(RunInFull {
+        run: Run::of(stored.run)?,
+        plan: Plan::from_stored(stored.plan)?,
+        folds: stored.folds.map(from_value).transpose()?.unwrap_or_default(),
+    }))
+}
+
+/// List the score of each trial that a run was scored on, all on one page.
+#[utoipa::path(tag = "runs", responses((status = OK, body = Page<TrialScore>)))]
+#[get("/v1/runs/{id}/scores")]
+async fn list_scores(lab: Lab, id: Path<RunId>) -> ApiResult<Json<Page<TrialScore>>> {
+    let scores = runs::scores(&lab, *id).await?.ok_or_else(|| Problem::no_such("run", *id))?;
+    Ok(Json(Page { items: from_value(scores)?, next: None }))
+}

@@ -1,0 +1,212 @@
+//! Streams a multipart form into object storage.
+
+use actix_multipart::{Field, Multipart, MultipartError};
+use actix_web::{HttpMessage, HttpRequest, http::header::ContentLength};
+use eeg::bids::Entities;
+use futures_util::TryStreamExt;
+use store::{
+    RecordingId, Tenant,
+    datasets::Dataset,
+    objects::{self, Object, Writer},
+    recordings::{NewRecording, UploadOptions, UploadedFile},
+};
+use utoipa::ToSchema;
+
+use super::{
+    error::{ApiResult, Problem},
+    input::{self, Name},
+    openapi::Binary,
+};
+
+const MOST_FILES: usize = 32;
+const LONGEST_FILE_NAME: usize = 255;
+const LONGEST_TEXT_PART: usize = 1 << 20;
+
+#[derive(Default, ToSchema)]
+pub struct UploadForm {
+    /// One part for each file of the recording. An `*_events.tsv` replaces the file's own events.
+    #[schema(value_type = Vec<Binary>)]
+    file: Vec<UploadedFile>,
+    /// By default from a BIDS file name, as are `session` and `run`.
+    subject: Option<String>,
+    session: Option<String>,
+    run: Option<String>,
+    /// As JSON.
+    options: Option<UploadOptions>,
+}
+
+struct Receiver<'a> {
+    tenant: &'a Tenant,
+    id: RecordingId,
+    form: UploadForm,
+    max_bytes: u64,
+    bytes: u64,
+}
+
+/// Stores the files, or none of them if the form is refused.
+pub async fn receive(
+    tenant: &Tenant,
+    dataset: &Dataset,
+    request: &HttpRequest,
+    parts: Multipart,
+    max_bytes: u64,
+) -> ApiResult<NewRecording> {
+    let (id, form) = (RecordingId::generate(), UploadForm::default());
+    let mut receiver = Receiver { tenant, id, form, max_bytes, bytes: 0 };
+    if let Some(ContentLength(announced)) = request.get_header() {
+        receiver.require_within_limit(announced as u64)?;
+    }
+    let received = receiver.read(parts).await.and_then(|()| receiver.form.describe(id, dataset));
+    if received.is_err() {
+        receiver.discard().await;
+    }
+    received
+}
+
+impl Receiver<'_> {
+    async fn read(&mut self, mut parts: Multipart) -> ApiResult<()> {
+        while let Some(part) = parts.try_next().await.map_err(not_a_form)? {
+            let name = part.name().unwrap_or_default().to_owned();
+            let was_given = match name.as_str() {
+                "file" => self.store_file(part).await.map(|()| false)?,
+                "subject" => self.form.subject.replace(read_name(part, &name).await?).is_some(),
+                "session" => self.form.session.replace(read_name(part, &name).await?).is_some(),
+                "run" => self.form.run.replace(read_name(part, &name).await?).is_some(),
+                "options" => {
+                    let options = input::parse(&read_text(part, &name).await?, Some(&name))?;
+                    self.form.options.replace(options).is_some()
+                }
+                _ => {
+                    let problem =
+                        "unknown part: use `file`, `subject`, `session`, `run`, `options`";
+                    return Err(Problem::bad_field(&name, problem));
+                }
+            };
+            if was_given {
+                return Err(Problem::bad_field(&name, "it is given twice: give it once"));
+            }
+        }
+        Ok(())
+    }
+
+    async fn store_file(&mut self, part: Field) -> ApiResult<()> {
+        let name = self.form.accept_file_name(&part)?;
+        let mut writer = Writer::new(self.tenant, Object::Upload(self.id, self.form.file.len()));
+        if let Err(problem) = self.copy(part, &mut writer).await {
+            writer.abandon().await;
+            return Err(problem);
+        }
+        self.form.file.push(writer.finish(name).await?);
+        Ok(())
+    }
+
+    async fn copy(&mut self, mut part: Field, writer: &mut Writer) -> ApiResult<()> {
+        while let Some(chunk) = part.try_next().await.map_err(not_a_form)? {
+            self.bytes += chunk.len() as u64;
+            self.require_within_limit(self.bytes)?;
+            writer.write(chunk).await?;
+        }
+        Ok(())
+    }
+
+    fn require_within_limit(&self, bytes: u64) -> ApiResult<()> {
+        if bytes <= self.max_bytes {
+            return Ok(());
+        }
+        Err(Problem::too_large(format!(
+            "an upload may hold {} bytes: split the recording, or ask the operator to raise \
+             EVOKED_MAX_UPLOAD_BYTES",
+            self.max_bytes
+        )))
+    }
+
+    async fn discard(&self) {
+        for index in 0..self.form.file.len() {
+            if let Err(error) = objects::delete(self.tenant, Object::Upload(self.id, index)).await {
+                tracing::warn!(%error, "cannot remove a file of a refused upload");
+            }
+        }
+    }
+}
+
+impl UploadForm {
+    /// The part's file name without its folders, so that a worker can write it into one of its own.
+    fn accept_file_name(&self, part: &Field) -> ApiResult<String> {
+        let given = part.content_disposition().and_then(|header| header.get_filename());
+        let name = given.and_then(|path| path.rsplit(['/', '\\']).next()).unwrap_or_default();
+        let problem = if matches!(name, "" | "." | "..") || name.contains(char::is_control) {
+            "the part has no file name: send it as a file, as in `curl -F file=@rec.edf`".into()
+        } else if name.len() > LONGEST_FILE_NAME {
+            format!("a name is over {LONGEST_FILE_NAME} bytes long: shorten it")
+        } else if self.file.iter().any(|file| file.name.eq_ignore_ascii_case(name)) {
+            format!("{name:?} is sent twice: send it once")
+        } else if self.file.len() == MOST_FILES {
+            format!("there are over {MOST_FILES}: upload each recording in a request of its own")
+        } else {
+            return Ok(name.to_owned());
+        };
+        Err(Problem::bad_field("file", problem))
+    }
+
+    fn describe(&self, id: RecordingId, dataset: &Dataset) -> ApiResult<NewRecording> {
+        if self.file.is_empty() {
+            return Err(Problem::bad_field("file", "send one part for each file of the recording"));
+        }
+        let options = self.options.clone().unwrap_or_default();
+        let mapped = options.labels.iter().filter_map(|(e, class)| Some((e, class.as_ref()?)));
+        decode::labels::check(mapped, &workers::classes(dataset)?)
+            .map_err(|e| e.within("options"))?;
+
+        let subject = self.entity("subject", &self.subject, |named| named.subject)?;
+        let unnamed = "give it, or name the file as BIDS does, like sub-01_eeg.edf";
+        Ok(NewRecording {
+            id,
+            dataset: dataset.id,
+            subject: subject.ok_or_else(|| Problem::bad_field("subject", unnamed))?,
+            session: self.entity("session", &self.session, |named| named.session)?,
+            run: self.entity("run", &self.run, |named| named.run)?,
+            files: self.file.clone(),
+            options,
+        })
+    }
+
+    /// The given value, or else the one in the files' names. Names that disagree are a mix-up.
+    fn entity(
+        &self,
+        field: &str,
+        given: &Option<String>,
+        pick: fn(Entities) -> Option<String>,
+    ) -> ApiResult<Option<String>> {
+        if given.is_some() {
+            return Ok(given.clone());
+        }
+        let mut named = self.file.iter().filter_map(|f| pick(Entities::from_file_name(&f.name)));
+        let first = named.next();
+        match named.find(|other| Some(other) != first.as_ref()) {
+            None => Ok(first),
+            Some(other) => {
+                let first = first.unwrap_or_default();
+                let cure = "check that they belong to one recording, and if so give it";
+                Err(Problem::bad_field(
+                    field,
+                    format!("the files name {first} and {other}: {cure}"),
+                ))
+            }
+        }
+    }
+}
+
+async fn read_text(mut part: Field, name: &str) -> ApiResult<Vec<u8>> {
+    let too_long = |_| Problem::too_large(format!("`{name}` is over 1 MiB: shorten it"));
+    Ok(part.bytes(LONGEST_TEXT_PART).await.map_err(too_long)?.map_err(not_a_form)?.into())
+}
+
+async fn read_name(part: Field, name: &str) -> ApiResult<String> {
+    let text = String::from_utf8(read_text(part, name).await?);
+    let text = text.map_err(|_| Problem::bad_field(name, "encode it as UTF-8"))?;
+    Name::try_from(text).map(String::from).map_err(|problem| Problem::bad_field(name, problem))
+}
+
+fn not_a_form(cause: MultipartError) -> Problem {
+    Problem::malformed(format!("send the whole body as multipart/form-data: {cause}"))
+}

@@ -1,0 +1,50 @@
+use std::num::NonZeroU8;
+
+use anyhow::Result;
+use decode::methods::erpenet::network;
+use serde_json::json;
+
+#[derive(clap::Args)]
+pub struct Args {
+    network: Network,
+    #[arg(long, default_value_t = 64, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    batch: u16,
+    /// By default one a core.
+    #[arg(long)]
+    threads: Option<NonZeroU8>,
+    /// Each figure is the median of this many timings.
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..))]
+    repeats: u16,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Network {
+    /// At the paper's size.
+    Erpenet,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let threads = super::use_threads(args.threads)?;
+    let speeds = match args.network {
+        Network::Erpenet => network::bench(args.batch.into(), args.repeats.into())?,
+    };
+    let rounded = |value: f64| (value * 100.0).round() / 100.0;
+    let report = json!({
+        "peer": concat!("evoked ", env!("CARGO_PKG_VERSION")),
+        "batch": args.batch,
+        "threads": threads,
+        "pretrain_trials_per_s": rounded(speeds.pretrain_trials_per_s),
+        "finetune_trials_per_s": rounded(speeds.finetune_trials_per_s),
+        "encode_trials_per_s": rounded(speeds.encode_trials_per_s),
+        "single_trial_ms": rounded(speeds.single_trial_ms),
+        "peak_rss_mib": peak_resident_mib(),
+    });
+    super::print(&report.to_string())
+}
+
+/// Known on Linux only.
+fn peak_resident_mib() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kib = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
+    Some(kib.split_whitespace().next()?.parse::<u64>().ok()? / 1024)
+}

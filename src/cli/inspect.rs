@@ -1,0 +1,59 @@
+use std::{collections::BTreeMap, path::PathBuf};
+
+use anyhow::Result;
+use eeg::{
+    Summary,
+    formats::{self, ReadOptions},
+};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The recording. Its side files are found beside it, or can be named after it.
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[arg(long)]
+    json: bool,
+    /// In Hz, for a file that states no rate or a wrong one.
+    #[arg(long)]
+    sampling_rate: Option<f64>,
+    /// A name for every channel, in the file's order, with commas between.
+    #[arg(long, value_delimiter = ',')]
+    channels: Option<Vec<String>>,
+    /// The unit of the samples, such as uV or V.
+    #[arg(long)]
+    unit: Option<String>,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let Args { mut files, json, sampling_rate, channels, unit } = args;
+    if let [main] = &files[..] {
+        files = formats::with_side_files(main);
+    }
+    let summary = formats::read(&files, &ReadOptions { sampling_rate, channels, unit })?.summary();
+    super::print(&if json { serde_json::to_string(&summary)? } else { describe(&summary) })
+}
+
+fn describe(summary: &Summary) -> String {
+    let Summary { format, sampling_rate, n_samples, n_epochs, .. } = summary;
+    let seconds = *n_samples as f64 / sampling_rate;
+    let trials = n_epochs.map_or_else(String::new, |count| format!("{count} trials of "));
+    let mut lines = vec![format!("{format}, {trials}{seconds:.1} s at {sampling_rate} Hz")];
+
+    // Names come from the file, and must not reach the terminal as control codes.
+    let shown = |name: &str| name.replace(char::is_control, "\u{fffd}");
+    lines
+        .push(format!("\n{:<20} {:<9} {:>12} {:>12}", "channel", "electrode", "mean µV", "std µV"));
+    lines.extend(summary.channels.iter().map(|channel| {
+        let (name, electrode) = (shown(&channel.name), channel.electrode.map_or("-", |e| e.name()));
+        format!("{name:<20} {electrode:<9} {:>12.2} {:>12.2}", channel.mean, channel.std)
+    }));
+
+    let mut counts = BTreeMap::<_, usize>::new();
+    for event in &summary.events {
+        *counts.entry(shown(&event.label)).or_default() += 1;
+    }
+    lines.push(format!("\n{} events", summary.events.len()));
+    lines.extend(counts.iter().map(|(label, count)| format!("{count:>8}  {label}")));
+    lines.extend(summary.warnings.iter().map(|warning| format!("warning: {}", shown(warning))));
+    lines.join("\n")
+}

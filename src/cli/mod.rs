@@ -1,0 +1,84 @@
+//! The command line.
+
+mod bench;
+mod inspect;
+mod service;
+
+use std::io::IsTerminal;
+
+use anyhow::Result;
+use clap::Parser;
+use tracing_subscriber::EnvFilter;
+
+use crate::{demo, local::tether};
+
+pub(crate) use self::service::{Up, shutdown_signal};
+
+/// A training service for EEG.
+#[derive(Parser)]
+#[command(name = "evoked", version)]
+enum Command {
+    /// Run everything on this machine: Postgres, Redis, object storage, the API and workers.
+    Up(Up),
+    /// Start as `up` does, then upload, pretrain, fine-tune and show the results.
+    Demo(demo::Args),
+    /// Run the API alone.
+    Serve(service::Serve),
+    /// Run a worker alone.
+    Worker(service::Worker),
+    /// Bring the database up to this version.
+    Migrate(service::Database),
+    /// Read a recording and its side files, and say what is in them.
+    Inspect(inspect::Args),
+    /// Time the code that workers run.
+    Bench(bench::Args),
+    /// Print the OpenAPI document.
+    Openapi,
+    #[command(hide = true)]
+    Tether(tether::Args),
+}
+
+pub fn run() -> Result<()> {
+    match Command::parse() {
+        Command::Up(args) => block_on("info", args.run()),
+        Command::Demo(args) => block_on("warn", demo::run(args)),
+        Command::Serve(args) => block_on("info", args.run()),
+        Command::Worker(args) => block_on("info", args.run()),
+        Command::Migrate(args) => block_on("info", args.migrate()),
+        Command::Inspect(args) => inspect::run(args),
+        Command::Bench(args) => bench::run(&args),
+        Command::Openapi => print(&crate::api::openapi::document().to_pretty_json()?),
+        Command::Tether(args) => match tether::run(args)? {},
+    }
+}
+
+/// Runs `work` on the main thread, logging at `level` unless `RUST_LOG` says otherwise.
+fn block_on(level: &str, work: impl Future<Output = Result<()>>) -> Result<()> {
+    let default = |_| EnvFilter::new(format!("{level},actix_server=warn,sqlx=error"));
+    tracing_subscriber::fmt()
+        .with_env_filter(EnvFilter::try_from_default_env().unwrap_or_else(default))
+        .with_writer(std::io::stderr)
+        .with_ansi(std::io::stderr().is_terminal())
+        .log_internal_errors(false)
+        .init();
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let result = runtime.block_on(work);
+    // A decoding that was handed back may still be running, and need not be waited for.
+    runtime.shutdown_timeout(std::time::Duration::from_secs(2));
+    result
+}
+
+/// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
+pub(crate) fn print(text: &str) -> Result<()> {
+    use std::io::{ErrorKind, Write};
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        result => Ok(result?),
+    }
+}
+
+fn use_threads(threads: Option<std::num::NonZeroU8>) -> Result<usize> {
+    let threads = threads.map_or_else(crate::cores, |threads| threads.get().into());
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
+    Ok(threads)
+}

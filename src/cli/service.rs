@@ -1,0 +1,168 @@
+//! The commands that run the service, whole or in parts.
+
+use std::{net::IpAddr, num::NonZeroU8, path::PathBuf, time::Duration};
+
+use anyhow::{Context, Result};
+use store::Store;
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::print;
+use crate::{
+    api,
+    local::{self, Installation},
+};
+
+const DEFAULT_PORT: u16 = 7300;
+
+#[derive(clap::Args)]
+pub struct Up {
+    /// The folder that holds all data.
+    #[arg(long, default_value = ".evoked")]
+    pub dir: PathBuf,
+    /// The API's port on 127.0.0.1. With 0, any that is free.
+    #[arg(long, default_value_t = DEFAULT_PORT)]
+    port: u16,
+    /// Worker processes. They share the cores equally.
+    #[arg(long, default_value_t = 1)]
+    workers: u8,
+    /// The operator's key. By default one is made, and kept as `admin.key` in the folder.
+    #[arg(long, env = "EVOKED_ADMIN_KEY", hide_env_values = true)]
+    admin_key: Option<String>,
+    #[command(flatten)]
+    limits: Limits,
+}
+
+#[derive(clap::Args)]
+pub struct Serve {
+    #[command(flatten)]
+    services: Services,
+    /// The address to listen on. Put a proxy with TLS before any but the default.
+    #[arg(long, env = "EVOKED_HOST", default_value = "127.0.0.1")]
+    host: IpAddr,
+    #[arg(long, env = "EVOKED_PORT", default_value_t = DEFAULT_PORT)]
+    port: u16,
+    /// The operator's key, which creates labs.
+    #[arg(long, env = "EVOKED_ADMIN_KEY", hide_env_values = true)]
+    admin_key: Option<String>,
+    #[command(flatten)]
+    limits: Limits,
+}
+
+#[derive(clap::Args)]
+pub struct Worker {
+    #[command(flatten)]
+    services: Services,
+    /// Threads to compute on. By default one a core.
+    #[arg(long, env = "EVOKED_THREADS")]
+    threads: Option<NonZeroU8>,
+    /// How long this worker may be silent before another takes its work over.
+    #[arg(long, env = "EVOKED_LEASE_SECONDS", default_value_t = 15)]
+    #[arg(value_parser = clap::value_parser!(u16).range(2..))]
+    lease_seconds: u16,
+}
+
+#[derive(clap::Args)]
+pub struct Database {
+    #[arg(long, env = "DATABASE_URL", hide_env_values = true)]
+    database_url: String,
+}
+
+#[derive(clap::Args)]
+struct Services {
+    #[command(flatten)]
+    database: Database,
+    #[arg(long, env = "REDIS_URL", hide_env_values = true)]
+    redis_url: String,
+    /// Object storage: a folder, a file:// URL or s3://bucket/prefix.
+    #[arg(long, env = "EVOKED_STORE_URL")]
+    store_url: String,
+}
+
+#[derive(clap::Args)]
+struct Limits {
+    /// The most that one upload may hold.
+    #[arg(long, env = "EVOKED_MAX_UPLOAD_BYTES", default_value_t = api::DEFAULT_MAX_UPLOAD_BYTES)]
+    max_upload_bytes: u64,
+}
+
+impl Up {
+    pub async fn run(self) -> Result<()> {
+        let shutdown = shutdown_signal()?;
+        let installation = self.start(false).await?;
+        print(&format!("evoked is up at http://{}", installation.address))?;
+        if self.admin_key.is_none() {
+            print(&format!("The operator's key is in {}", self.dir.join("admin.key").display()))?;
+        }
+        shutdown.await;
+        installation.stop().await;
+        Ok(())
+    }
+
+    pub(crate) async fn start(&self, quiet: bool) -> Result<Installation> {
+        let options = local::Options {
+            folder: &self.dir,
+            port: self.port,
+            workers: self.workers.into(),
+            admin_key: self.admin_key.clone(),
+            max_upload_bytes: self.limits.max_upload_bytes,
+            quiet,
+        };
+        Installation::start(options).await
+    }
+}
+
+impl Serve {
+    pub async fn run(self) -> Result<()> {
+        let config = api::Config::new(self.admin_key.as_deref(), self.limits.max_upload_bytes)?;
+        let store = self.services.connect().await?;
+        let shutdown = shutdown_signal()?;
+        let listener = api::listen((self.host, self.port).into())?;
+        print(&format!("evoked is up at http://{}", listener.local_addr()?))?;
+        let server = api::server(listener, store, config)?;
+        let handle = server.handle();
+        tokio::spawn(async move {
+            shutdown.await;
+            handle.stop(true).await;
+        });
+        Ok(server.await?)
+    }
+}
+
+impl Worker {
+    pub async fn run(self) -> Result<()> {
+        let threads = super::use_threads(self.threads)?;
+        let store = self.services.connect().await?;
+        let shutdown = shutdown_signal()?;
+        tracing::info!(threads, pid = std::process::id(), "the worker is ready");
+        workers::work(&store, Duration::from_secs(self.lease_seconds.into()), shutdown).await;
+        Ok(())
+    }
+}
+
+impl Database {
+    pub async fn migrate(self) -> Result<()> {
+        store::migrate(&self.database_url).await?;
+        print("The database is up to date.")
+    }
+}
+
+impl Services {
+    async fn connect(self) -> Result<Store> {
+        let Self { database: Database { database_url }, redis_url, store_url } = self;
+        let settings = store::Settings { database_url, redis_url, store_url };
+        let cure = "cannot start: check DATABASE_URL, REDIS_URL and EVOKED_STORE_URL";
+        Store::connect(&settings).await.context(cure)
+    }
+}
+
+/// Resolves on SIGINT or SIGTERM. Either is caught from this call on, not from the first poll.
+pub fn shutdown_signal() -> Result<impl Future<Output = ()>> {
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}

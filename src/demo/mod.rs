@@ -1,0 +1,183 @@
+//! The main job from start to finish, through the API alone.
+
+mod data;
+mod meter;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use reqwest::multipart::Form;
+use serde_json::{Value, json};
+
+use self::{
+    data::{Folder, Study},
+    meter::Meter,
+};
+use crate::{
+    cli::{Up, print, shutdown_signal},
+    client::{Client, text},
+};
+
+/// A short calibration, where pretraining matters most.
+const FEW_TRIALS: u64 = 240;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    up: Up,
+    /// P300 recordings, in a folder for each dataset. By default some are simulated.
+    #[arg(long)]
+    data: Option<PathBuf>,
+    /// Stop after the results, and do not go on serving.
+    #[arg(long)]
+    exit: bool,
+}
+
+pub async fn run(args: Args) -> Result<()> {
+    let mut shutdown = std::pin::pin!(shutdown_signal()?);
+    let study = args.data.as_deref().map_or_else(Study::simulate, Study::find)?;
+    let installation = args.up.start(true).await?;
+    let url = format!("http://{}", installation.address);
+
+    let tour = async {
+        let operator = Client::local(&url, &installation.admin_key)?;
+        let lab = operator.post("/v1/labs", &json!({"name": "demo"})).await?;
+        let key = text(&lab, "key")?;
+        print(&format!("evoked is up at {url}"))?;
+        main_job(&operator.with_key(key), &study, &args.up.dir).await?;
+        print(&format!("\nThe API is at {url}/docs, and the demo lab's key is {key}"))?;
+        if !args.exit {
+            print("Press Ctrl-C to stop.")?;
+            std::future::pending::<()>().await;
+        }
+        Ok(())
+    };
+    let result = tokio::select! {
+        result = tour => result,
+        () = &mut shutdown => Ok(()),
+    };
+    installation.stop().await;
+    result
+}
+
+/// An uploaded dataset.
+struct Dataset {
+    id: String,
+    name: String,
+    /// Each with their number of trials, in the order of the files.
+    subjects: Vec<(String, u64)>,
+}
+
+async fn main_job(lab: &Client, study: &Study, folder: &Path) -> Result<()> {
+    let mut datasets = Vec::new();
+    for folder in &study.folders {
+        datasets.extend(upload(lab, folder).await?);
+    }
+    let (home, held_out) = choose_subjects(&datasets, study.held_out)?;
+    let subjects: Vec<_> = held_out.iter().map(|(subject, _)| subject.as_str()).collect();
+    print(&format!("Kept out of pretraining: {} of {}", subjects.join(" and "), home.name))?;
+
+    let exclusion = |subject| json!({"dataset": home.id, "subject": subject});
+    let pretraining = json!({
+        "kind": "pretrain",
+        "datasets": datasets.iter().map(|dataset| &dataset.id).collect::<Vec<_>>(),
+        "exclude": subjects.iter().map(exclusion).collect::<Vec<_>>(),
+        "method": study.method,
+    });
+    let pretrained = carry_out(lab, "Pretraining ERPENet", &pretraining).await?;
+    let model = text(&pretrained[0], "model")?;
+
+    let mut table = vec![format!(
+        "\n{:<8} {:<12} {:<11} {:>5} {:>9}  confusion [true][predicted]",
+        "subject", "trained on", "start", "AUC", "balanced"
+    )];
+    let few = format!("{FEW_TRIALS} trials");
+    for (amount, train_trials) in [(few.as_str(), Some(FEW_TRIALS)), ("first half", None)] {
+        let starts = [
+            ("pretrained", json!({"kind": "finetune", "model": model})),
+            ("random", json!({"kind": "evaluate", "methods": [{"name": "erpenet"}]})),
+        ];
+        for (start, mut job) in starts {
+            job["dataset"] = json!(home.id);
+            job["subjects"] = json!(subjects);
+            job["protocol"] = json!({"name": "chronological", "train_trials": train_trials});
+            let runs = carry_out(lab, &format!("From {start} weights, {amount}"), &job).await?;
+            table.extend(runs.iter().map(|run| row(run, amount, start)));
+        }
+    }
+    print(&table.join("\n"))?;
+    print(&format!("Each is tested on the second half of the subject's {} trials.", study.kind))?;
+
+    let file = folder.join("pretrained.safetensors");
+    std::fs::write(&file, lab.download(&format!("/v1/models/{model}/weights")).await?)?;
+    print(&format!("The pretrained encoder is model {model}, saved as {}", file.display()))
+}
+
+/// Uploads a folder as a dataset. `None` if nothing in it gives trials.
+async fn upload(lab: &Client, folder: &Folder) -> Result<Option<Dataset>> {
+    let mut meter = Meter::start(&format!("Uploading {}", folder.name));
+    let dataset =
+        lab.post("/v1/datasets", &json!({"name": folder.name, "paradigm": "p300"})).await?;
+    let id = text(&dataset, "id")?.to_owned();
+
+    let (mut subjects, mut problems) = (Vec::<(String, u64)>::new(), Vec::new());
+    for (done, files) in folder.recordings.iter().enumerate() {
+        meter.set(done as f64 / folder.recordings.len() as f64, "");
+        let pending = lab.upload(&id, files, Form::new()).await?;
+        let recording =
+            lab.wait(&format!("/v1/recordings/{}", text(&pending, "id")?), |_| {}).await?;
+        let by_class = recording["trials"].as_object().into_iter().flatten();
+        let trials: u64 = by_class.filter_map(|(_, count)| count.as_u64()).sum();
+        let subject = text(&recording, "subject")?;
+        match subjects.last_mut() {
+            _ if trials == 0 => {
+                let cause = recording["error"].as_str().unwrap_or("it has no target or nontarget");
+                problems.push(format!("  left out {}: {cause}", files[0].display()));
+            }
+            Some((last, total)) if last == subject => *total += trials,
+            _ => subjects.push((subject.to_owned(), trials)),
+        }
+    }
+    let trials: u64 = subjects.iter().map(|(_, trials)| trials).sum();
+    meter.finish(&format!("{trials} trials of {} subject(s)", subjects.len()))?;
+    problems.iter().try_for_each(|problem| print(problem))?;
+    Ok((trials > 0).then(|| Dataset { id, name: folder.name.clone(), subjects }))
+}
+
+/// The last `count` subjects of the dataset where they have most trials and others remain.
+fn choose_subjects(datasets: &[Dataset], count: usize) -> Result<(&Dataset, &[(String, u64)])> {
+    let candidates = datasets.iter().filter(|dataset| dataset.subjects.len() > count);
+    candidates
+        .map(|dataset| (dataset, &dataset.subjects[dataset.subjects.len() - count..]))
+        .max_by_key(|(_, last)| last.iter().map(|(_, trials)| trials).sum::<u64>())
+        .context("the demo needs a dataset with two subjects, to keep one out of pretraining")
+}
+
+/// Submits a job, shows its progress, and returns its runs.
+async fn carry_out(lab: &Client, title: &str, request: &Value) -> Result<Vec<Value>> {
+    let mut meter = Meter::start(title);
+    let id = text(&lab.post("/v1/jobs", request).await?, "id")?.to_owned();
+    let show = |job: &Value| {
+        let activity = job["running"][0]["activity"].as_str().unwrap_or_default();
+        meter.set(job["progress"].as_f64().unwrap_or_default(), activity);
+    };
+    let job = lab.wait(&format!("/v1/jobs/{id}"), show).await?;
+    meter.finish(text(&job, "status")?)?;
+    ensure!(
+        job["status"] == "succeeded",
+        "{}",
+        job["error"].as_str().unwrap_or("it was cancelled")
+    );
+    lab.list(&format!("/v1/runs?job={id}")).await
+}
+
+fn row(run: &Value, amount: &str, start: &str) -> String {
+    let metric = |name| run["metrics"][name].as_f64().map_or("-".into(), |x| format!("{x:.3}"));
+    format!(
+        "{:<8} {amount:<12} {start:<11} {:>5} {:>9}  {}",
+        run["subject"].as_str().unwrap_or_default(),
+        metric("auc"),
+        metric("balanced_accuracy"),
+        run["confusion"]["counts"],
+    )
+}

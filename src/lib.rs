@@ -1,0 +1,12 @@
+//! The command line and the REST API of evoked.
+
+pub mod api;
+pub mod cli;
+pub mod client;
+
+mod demo;
+mod local;
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}

@@ -1,0 +1,138 @@
+//! Everything on one machine: private Postgres and Redis, workers and the API, kept in one folder.
+
+mod folder;
+mod postgres;
+mod programs;
+mod redis;
+mod supervise;
+pub mod tether;
+
+use std::{
+    net::{Ipv4Addr, SocketAddr, TcpListener},
+    path::Path,
+    time::{Duration, Instant},
+};
+
+use actix_web::dev::ServerHandle;
+use anyhow::{Context, Result, bail};
+use rustix::process::Signal;
+use store::Store;
+
+use self::{folder::Folder, supervise::Supervised};
+use crate::api;
+
+/// Long enough for Postgres to recover from a crash.
+const STARTUP_LIMIT: Duration = Duration::from_secs(120);
+
+pub struct Options<'a> {
+    pub folder: &'a Path,
+    pub port: u16,
+    pub workers: usize,
+    pub admin_key: Option<String>,
+    pub max_upload_bytes: u64,
+    /// Sends the workers' logs to a file in the folder, and not to the terminal.
+    pub quiet: bool,
+}
+
+/// A running installation.
+pub struct Installation {
+    pub address: SocketAddr,
+    pub admin_key: String,
+    api: ServerHandle,
+    workers: Vec<Supervised>,
+    services: Vec<Supervised>,
+    _folder: Folder,
+}
+
+impl Installation {
+    /// Call on the main thread, to which the child processes are tethered.
+    pub async fn start(options: Options<'_>) -> Result<Self> {
+        let folder = Folder::claim(options.folder)?;
+        let listener = api::listen((Ipv4Addr::LOCALHOST, options.port).into())?;
+        let address = listener.local_addr()?;
+        let admin_key = options.admin_key.map_or_else(|| folder.secret("admin.key"), Ok)?;
+        let config = api::Config::new(Some(&admin_key), options.max_upload_bytes)?;
+
+        let [postgres_port, redis_port] = free_ports()?;
+        let (postgres, database_url) = postgres::start(&folder, postgres_port).await?;
+        let (redis, redis_url) = redis::start(&folder, redis_port)?;
+        let store_url = folder.subfolder("objects")?.display().to_string();
+        let settings = store::Settings { database_url, redis_url, store_url };
+        let services = vec![postgres, redis];
+        let store = connect(&settings, &services).await?;
+
+        let environment = [
+            ("DATABASE_URL", settings.database_url),
+            ("REDIS_URL", settings.redis_url),
+            ("EVOKED_STORE_URL", settings.store_url),
+        ];
+        folder.write_environment(&environment)?;
+        let workers = start_workers(&folder, &environment, options.workers, options.quiet)?;
+
+        let server = api::server(listener, store, config)?;
+        let api = server.handle();
+        tokio::spawn(server);
+        Ok(Self { address, admin_key, api, workers, services, _folder: folder })
+    }
+
+    /// Stops the workers before Postgres, so that they can hand their runs back.
+    pub async fn stop(self) {
+        tokio::join!(self.api.stop(true), supervise::stop_all(self.workers));
+        supervise::stop_all(self.services).await;
+    }
+}
+
+/// Both are held until both are known, so they differ.
+fn free_ports() -> Result<[u16; 2]> {
+    let bind = || TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).context("cannot find a free port");
+    let (first, second) = (bind()?, bind()?);
+    Ok([first.local_addr()?.port(), second.local_addr()?.port()])
+}
+
+async fn connect(settings: &store::Settings, services: &[Supervised]) -> Result<Store> {
+    let deadline = Instant::now() + STARTUP_LIMIT;
+    loop {
+        let obstacle = match migrated(settings).await {
+            Ok(store) => match store.absent_services().await.first() {
+                None => return Ok(store),
+                Some(service) => format!("{service} does not answer"),
+            },
+            Err(error) if error.absent_service().is_some() => error.to_string(),
+            Err(error) => return Err(error.into()),
+        };
+        if let Some(service) = services.iter().find(|service| service.keeps_dying()) {
+            bail!("{} does not start: see its log in the folder `logs`", service.name);
+        }
+        if Instant::now() > deadline {
+            bail!("{obstacle}: see the folder `logs`");
+        }
+        tokio::time::sleep(Duration::from_millis(50)).await;
+    }
+}
+
+async fn migrated(settings: &store::Settings) -> store::Result<Store> {
+    store::migrate(&settings.database_url).await?;
+    Store::connect(settings).await
+}
+
+fn start_workers(
+    folder: &Folder,
+    environment: &[(&str, String)],
+    count: usize,
+    quiet: bool,
+) -> Result<Vec<Supervised>> {
+    let program = std::env::current_exe()?;
+    let scratch = folder.emptied_subfolder("scratch")?;
+    let threads = (crate::cores() / count.max(1)).max(1).to_string();
+    let start = |_| {
+        let mut worker = tether::command(Signal::TERM, None, &program)?;
+        worker.args(["worker", "--threads", &threads]);
+        worker.envs(environment.iter().cloned()).env("TMPDIR", &scratch);
+        worker.env_remove("EVOKED_ADMIN_KEY");
+        if quiet {
+            worker.stderr(folder.log("workers")?);
+        }
+        Supervised::start("a worker", worker, Signal::TERM)
+    };
+    (0..count).map(start).collect()
+}
