@@ -145,10 +145,10 @@ async fn of_recording(
     if events.is_empty() {
         return Err(Error::field("recording", "it has no events: upload it with an events.tsv"));
     }
-    let labels: Vec<_> = events.iter().map(|event| classes.get(&event.0).cloned()).collect();
+    let labels: Vec<_> = events.iter().map(|event| classes.get(&event.name).cloned()).collect();
     let wanted = (0..events.len()).filter(|&event| classes.is_empty() || labels[event].is_some());
-    let pipeline = card.recipe.preprocessing.pipeline();
-    let trials = signals::cut(tenant, &recording, pipeline, wanted.collect()).await?;
+    let preprocessing = card.recipe.preprocessing.clone();
+    let trials = signals::cut(tenant, &recording, preprocessing, wanted.collect()).await?;
 
     // A subject's name means something only within their own dataset.
     let dataset = request.dataset.unwrap_or(dataset.id);
@@ -164,13 +164,13 @@ async fn of_body(
     let needed = |field| Error::field(field, "`trials` needs it");
     let channels = request.channels.ok_or_else(|| needed("channels"))?;
     let rate = request.sampling_rate.ok_or_else(|| needed("sampling_rate"))?;
-    let (count, pipeline) = (trials.len(), card.recipe.preprocessing.pipeline());
+    let (count, preprocessing) = (trials.len(), card.recipe.preprocessing.clone());
     let cut = move || {
         let recording =
             eeg::Recording::from_trials(&trials, &channels, rate, request.tmin.unwrap_or(0.0));
         let recording = recording.map_err(|error| Error::field("trials", error))?;
         let events: Vec<_> = (0..count).collect();
-        pipeline.cut(&recording, &events).map_err(|error| Error::field("trials", error))
+        preprocessing.cut(&recording, &events).map_err(|error| Error::field("trials", error))
     };
     let trials = tokio::task::spawn_blocking(cut).await??;
     Ok(Prepared { trials, labels: vec![None; count], dataset: request.dataset, subject: None })

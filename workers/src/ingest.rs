@@ -55,8 +55,12 @@ fn decode(
     recording.write_to(&mut stored).context("cannot write the decoded signal")?;
     stored.flush()?;
 
-    let event =
-        |(event, sample): (&eeg::Event, _)| Event(storable(&event.label), event.epoch().or(sample));
+    let event = |(event, sample): (&eeg::Event, _)| Event {
+        name: storable(&event.label),
+        at: event.epoch().or(sample),
+        code: event.stimulus_code,
+        character: event.character_index,
+    };
     let events: Vec<_> =
         recording.events.iter().zip(recording.event_samples()).map(event).collect();
     Ok((describe(&recording, &events), events))
@@ -64,7 +68,7 @@ fn decode(
 
 fn describe(recording: &eeg::Recording, events: &[Event]) -> Description {
     let mut counts = BTreeMap::new();
-    for Event(name, _) in events {
+    for Event { name, .. } in events {
         *counts.entry(name.clone()).or_default() += 1;
     }
     let channel = |channel: &eeg::Channel| ChannelName {

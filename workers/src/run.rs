@@ -62,7 +62,7 @@ async fn gather(tenant: &Tenant, plan: &Plan) -> Result<Materials> {
         let events = recordings::events(tenant, recording.id).await?;
         let trials = selection::trials(&recording, &events, &data.labels, &plan.classes);
         let wanted = trials.iter().map(|trial| trial.event).collect();
-        let cut = signals::cut(tenant, &recording, plan.recipe.preprocessing.pipeline(), wanted);
+        let cut = signals::cut(tenant, &recording, plan.recipe.preprocessing.clone(), wanted);
         corpus.insert(recording.id.to_string(), cut.await?);
         listed.push(trials);
     }

@@ -5,7 +5,7 @@ use std::{
     sync::Arc,
 };
 
-use decode::{Catalog, Paradigm, Source, Trial};
+use decode::{Catalog, Flash, Paradigm, Source, Trial};
 use store::{
     DatasetId, Tenant,
     datasets::{self, Dataset},
@@ -133,9 +133,10 @@ pub(crate) fn trials(
         signal_sha256: description.signal_sha256.clone().unwrap_or_default(),
         sampling_rate: description.sampling_rate.filter(|_| description.n_epochs.is_none()),
     });
-    let trial = |(event, Event(name, position)): (usize, &Event)| {
+    let trial = |(event, &Event { ref name, at, code, character }): (usize, &Event)| {
         let class = classes.iter().position(|class| Some(class) == labels.get(name))?;
-        Some(Trial { source: source.clone(), event, position: (*position)?, class })
+        let flash = code.map(|code| Flash { code, character });
+        Some(Trial { source: source.clone(), event, position: at?, class, flash })
     };
     events.iter().enumerate().filter_map(trial).collect()
 }

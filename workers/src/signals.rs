@@ -2,7 +2,8 @@
 
 use std::{fs::File, io::BufReader};
 
-use eeg::trials::{Pipeline, Trials};
+use decode::Preprocessing;
+use eeg::trials::Trials;
 use store::{
     Tenant,
     objects::{self, Object},
@@ -15,7 +16,7 @@ use crate::{Error, Result};
 pub(crate) async fn cut(
     tenant: &Tenant,
     recording: &Recording,
-    pipeline: Pipeline,
+    preprocessing: Preprocessing,
     events: Vec<usize>,
 ) -> Result<Trials> {
     let copy = tempfile::NamedTempFile::new()?;
@@ -24,7 +25,9 @@ pub(crate) async fn cut(
     let work = move || {
         let signal = eeg::Recording::read_from(BufReader::new(File::open(copy.path())?));
         let signal = signal.map_err(|error| anyhow::anyhow!("{which}: {error}"))?;
-        pipeline.cut(&signal, &events).map_err(|error| Error::Refused(format!("{which}: {error}")))
+        preprocessing
+            .cut(&signal, &events)
+            .map_err(|error| Error::Refused(format!("{which}: {error}")))
     };
     tokio::task::spawn_blocking(work).await?
 }

@@ -32,6 +32,16 @@ pub struct Trial {
     /// The event's sample, or the trial's number in a pre-cut file.
     pub position: usize,
     pub class: usize,
+    pub flash: Option<Flash>,
+}
+
+/// What a speller lit up for a trial.
+#[derive(Clone, Copy, Debug)]
+pub struct Flash {
+    /// The stimulus code: a column or a row.
+    pub code: u32,
+    /// Which of the recording's characters was being spelled, if the events say.
+    pub character: Option<u32>,
 }
 
 impl Trial {

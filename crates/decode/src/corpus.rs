@@ -19,6 +19,11 @@ impl<'a> Signal<'a> {
         Self { channels: &trials.channels, samples: trials.trial(row) }
     }
 
+    /// Whether both were cut from one recording, which is quicker to tell than equal channels.
+    pub fn has_channels_of(&self, other: &Self) -> bool {
+        std::ptr::eq(self.channels, other.channels)
+    }
+
     pub fn all(trials: &'a Trials) -> Vec<Self> {
         (0..trials.kept.len()).map(|row| Self::at(trials, row)).collect()
     }

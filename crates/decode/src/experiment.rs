@@ -9,7 +9,6 @@ use crate::{
     Result, Signal, Stage, Subject, Training, Trial, TrialSet, methods,
     metrics::{auc, mean},
     model::FORMAT_VERSION,
-    protocol::require_every_class,
 };
 
 pub struct Experiment<'a> {
@@ -124,7 +123,7 @@ impl Experiment<'_> {
     }
 
     fn fit<'a>(&self, lesson: &Lesson<'a>, monitor: Monitor<'_>) -> Result<Fit<'a>> {
-        require_every_class(lesson.examples, self.catalog.classes())?;
+        self.recipe.require_enough(lesson.examples, self.catalog.classes())?;
         methods::named(&self.recipe.method)?.fit(self.recipe, lesson, monitor)
     }
 
@@ -154,6 +153,7 @@ impl Experiment<'_> {
             metrics: Metrics {
                 auc: auc(answers.iter().filter_map(|(t, e)| Some((e.score()?, t.class == 1)))),
                 reconstruction_error: mean(errors),
+                compression_ratio: decoder.compression_ratio(),
                 ..self.confusion(&answers).metrics()
             },
             curve: fit.curve,
@@ -221,6 +221,7 @@ impl Experiment<'_> {
         let metrics = Metrics {
             auc: mean(of_folds().filter_map(|metrics| metrics.auc)),
             reconstruction_error: mean(of_folds().filter_map(|m| m.reconstruction_error)),
+            compression_ratio: mean(of_folds().filter_map(|m| m.compression_ratio)),
             ..confusion.metrics()
         };
         let mut outcome = Outcome {

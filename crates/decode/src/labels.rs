@@ -67,11 +67,12 @@ pub fn check<'a>(
     }
 }
 
-/// The class of each of a recording's event names. Names that have none are left out.
+/// The class of each of a recording's event names, given sorted. Names that have none are left out.
 ///
 /// The recording's entries come before the dataset's. An entry matches the whole name or what
 /// follows its type, so `S  1` matches `Stimulus/S  1`. Events that are named after a class need
-/// no entry, unless the dataset's mapping applies to this recording and leaves them out.
+/// no entry, unless the dataset's mapping applies to this recording and leaves them out. Nor do
+/// P300 trials labelled just `0` and `1`, as the `y` of machine learning is: 1 is the target.
 pub fn resolve<'a>(
     events: impl IntoIterator<Item = &'a String> + Clone,
     classes: &[String],
@@ -79,9 +80,11 @@ pub fn resolve<'a>(
     of_recording: &BTreeMap<String, Option<String>>,
 ) -> BTreeMap<String, String> {
     let is_mapped = events.clone().into_iter().any(|event| entry(of_dataset, event).is_some());
+    let is_binary = classes == P300_CLASSES && events.clone().into_iter().eq(["0", "1"]);
     let class_of = |event: &str| match entry(of_recording, event) {
         Some(own) => own.as_ref(),
         None if is_mapped => entry(of_dataset, event),
+        None if is_binary => classes.get(usize::from(event == "1")),
         None => classes.iter().find(|class| spelling(class) == spelling(description(event))),
     };
     let pair = |event: &String| Some((event.clone(), class_of(event)?.clone()));

@@ -14,12 +14,13 @@ mod error;
 mod experiment;
 mod method;
 mod model;
+mod montage;
 mod preprocessing;
 mod recipe;
 mod settings;
 mod training;
 
-pub use catalog::{Catalog, Source, Trial, TrialSet};
+pub use catalog::{Catalog, Flash, Source, Trial, TrialSet};
 pub use corpus::{Corpus, Example, Signal};
 pub use error::{Error, Result};
 pub use experiment::{Experiment, FoldOutcome, FoldReport, Outcome, TrialScore};
@@ -30,6 +31,7 @@ pub use method::{
 };
 pub use metrics::{Confusion, Metrics};
 pub use model::{Card, DataUsed, Model, Subject, Tensors, Training};
+pub use montage::Montage;
 pub use preprocessing::Preprocessing;
 pub use protocol::{Fold, Protocol, ProtocolRequest};
 pub use recipe::{MethodRequest, Purpose, Recipe};

@@ -46,6 +46,11 @@ pub trait Method: Serialize + DeserializeOwned + PartialSchema {
 
     fn validate(&self, stage: Stage, preprocessing: &Preprocessing) -> Result<()>;
 
+    /// The fewest training trials of each class that it can learn from.
+    fn fewest_trials(&self) -> usize {
+        1
+    }
+
     fn fit<'a>(&self, lesson: &Lesson<'a>, monitor: Monitor<'_>) -> Result<Fit<'a>>;
 
     fn load(&self, model: &Model) -> Result<Box<dyn Decoder>>;
@@ -84,6 +89,7 @@ pub struct Progress {
 }
 
 /// What a method learned.
+#[derive(Default)]
 pub struct Fit<'a> {
     pub tensors: Tensors,
     pub state: Value,
@@ -169,6 +175,11 @@ pub trait Decoder: Send + Sync {
 
     fn encode(&self, _input: Input<'_>) -> Result<Output<Vec<f32>>> {
         Err(Error::data("this model has no encoder: use /predict"))
+    }
+
+    /// The values of a trial for each value of its code, if it has an encoder.
+    fn compression_ratio(&self) -> Option<f64> {
+        None
     }
 
     /// Whether its reconstructions are worth scoring.

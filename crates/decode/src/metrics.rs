@@ -30,6 +30,8 @@ pub struct Metrics {
     pub kappa: Option<f64>,
     /// The mean squared error of an autoencoder on the recorded electrodes, in scaled units.
     pub reconstruction_error: Option<f64>,
+    /// The values of an autoencoder's input for each value of its code.
+    pub compression_ratio: Option<f64>,
 }
 
 impl Confusion {

@@ -1,4 +1,7 @@
-use eeg::trials::{Notch, Pipeline, Reference};
+use eeg::{
+    Recording,
+    trials::{Notch, Pipeline, Reference, Trials},
+};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -28,6 +31,8 @@ pub struct Preprocessing {
     pub reference: Option<ReferenceTo>,
     /// Drops trials in which a channel spans more than this, from peak to peak.
     pub reject_uv: Option<f64>,
+    /// Limits samples to this size, so that an artefact cannot outweigh the other trials.
+    pub clip_uv: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -51,14 +56,38 @@ pub enum ReferenceTo {
 }
 
 impl Preprocessing {
+    /// What P300 pipelines commonly use: the default of methods whose paper prescribes none.
+    pub const USUAL_P300: Self = Self {
+        band_hz: Some([0.5, 20.0]),
+        band_order: 4,
+        notch_hz: None,
+        sampling_rate: 64.0,
+        window_s: [0.0, 0.8],
+        baseline_s: None,
+        channels: None,
+        reference: None,
+        reject_uv: None,
+        clip_uv: Some(100.0),
+    };
+
     /// These settings with the given ones in their place.
     pub(crate) fn with(&self, given: &Fields) -> Result<Self> {
         let changed = settings::overlay(self, given)?;
         changed.pipeline().validate().map_err(|error| Error::field(error.field, error.problem))?;
+        settings::require_in("clip_uv", changed.clip_uv.unwrap_or(1.0), 1e-3..=1e9)?;
         Ok(changed)
     }
 
-    pub fn pipeline(&self) -> Pipeline {
+    /// Cuts a trial at each of `events`, which index the recording's.
+    pub fn cut(&self, recording: &Recording, events: &[usize]) -> Result<Trials> {
+        let mut trials = self.pipeline().cut(recording, events).map_err(Error::data)?;
+        if let Some(limit) = self.clip_uv.map(|uv| uv as f32) {
+            trials.data.iter_mut().for_each(|sample| *sample = sample.min(limit).max(-limit));
+        }
+        Ok(trials)
+    }
+
+    fn pipeline(&self) -> Pipeline {
         Pipeline {
             band_hz: self.band_hz,
             band_order: self.band_order,

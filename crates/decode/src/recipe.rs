@@ -4,7 +4,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use crate::{Card, Error, Fields, Paradigm, Preprocessing, Result, Stage, methods};
+use crate::{
+    Card, Error, Fields, Paradigm, Preprocessing, Result, Stage, Trial, methods,
+    protocol::require_every_class,
+};
 
 /// A method's name, with the settings that are to differ from its defaults.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -33,6 +36,24 @@ pub struct Purpose<'a> {
     /// The job's own, which a method's overrides.
     pub preprocessing: Option<&'a Fields>,
     pub parent: Option<&'a Card>,
+}
+
+impl Recipe {
+    /// Refuses training trials that are too few for the method.
+    pub fn require_enough(&self, train: &[impl AsRef<Trial>], classes: &[String]) -> Result<()> {
+        require_every_class(train, classes)?;
+        let fewest = methods::named(&self.method)?.fewest_trials(self)?;
+        let count = |class| train.iter().filter(|trial| trial.as_ref().class == class).count();
+        match (0..classes.len()).find(|&class| count(class) < fewest) {
+            None => Ok(()),
+            Some(class) => Err(Error::Data(format!(
+                "{} needs {fewest} training trials of each class, and {} has {}: train on more",
+                self.method,
+                classes[class],
+                count(class)
+            ))),
+        }
+    }
 }
 
 impl MethodRequest {

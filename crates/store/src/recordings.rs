@@ -91,10 +91,18 @@ pub struct ChannelName {
     pub electrode: Option<String>,
 }
 
-/// An event's name and its sample, or its trial in a pre-cut file. It has neither where nothing
-/// was recorded.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Event(pub String, pub Option<usize>);
+pub struct Event {
+    pub name: String,
+    /// Its sample, or its trial in a pre-cut file. `None` where nothing was recorded.
+    pub at: Option<usize>,
+    /// A speller's stimulus code.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub code: Option<u32>,
+    /// Which character was being spelled.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub character: Option<u32>,
+}
 
 pub struct NewRecording {
     pub id: RecordingId,

@@ -4,10 +4,14 @@ pub mod erpenet;
 
 mod registry;
 
+use self::registry::entry;
 pub use self::registry::{About, AnyMethod};
 use crate::{Error, Result};
 
-const METHODS: &[&dyn AnyMethod] = &[registry::entry::<erpenet::Settings>()];
+#[rustfmt::skip]
+const METHODS: &[&dyn AnyMethod] = &[
+    entry::<erpenet::Settings>(),
+];
 
 pub fn named(name: &str) -> Result<&'static dyn AnyMethod> {
     METHODS.iter().copied().find(|method| method.name() == name).ok_or_else(|| {

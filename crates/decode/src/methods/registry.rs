@@ -40,6 +40,7 @@ pub trait AnyMethod: Sync {
     /// All settings, and the preprocessing that goes with them.
     fn resolve(&self, given: &Fields, purpose: Purpose<'_>) -> Result<(Value, Preprocessing)>;
     fn validate(&self, stage: Stage, recipe: &Recipe) -> Result<()>;
+    fn fewest_trials(&self, recipe: &Recipe) -> Result<usize>;
     fn fit<'a>(&self, recipe: &Recipe, lesson: &Lesson<'a>, monitor: Monitor) -> Result<Fit<'a>>;
     fn load(&self, model: &Model) -> Result<Box<dyn Decoder>>;
 }
@@ -107,6 +108,10 @@ impl<M: Method> AnyMethod for Entry<M> {
 
     fn fit<'a>(&self, recipe: &Recipe, lesson: &Lesson<'a>, monitor: Monitor) -> Result<Fit<'a>> {
         Self::settings(recipe)?.fit(lesson, monitor)
+    }
+
+    fn fewest_trials(&self, recipe: &Recipe) -> Result<usize> {
+        Ok(Self::settings(recipe)?.fewest_trials())
     }
 
     fn load(&self, model: &Model) -> Result<Box<dyn Decoder>> {

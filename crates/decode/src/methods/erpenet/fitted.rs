@@ -146,6 +146,11 @@ impl Decoder for Fitted {
         self.each_batch(input, |latent, _, _| Ok(latent.to_vec2()?))
     }
 
+    fn compression_ratio(&self) -> Option<f64> {
+        let Architecture { steps, latent, .. } = self.state.architecture;
+        Some((steps * frames::electrodes().count()) as f64 / latent.size() as f64)
+    }
+
     fn reconstructs(&self) -> bool {
         self.state.decoder == DecoderState::Trained
     }

@@ -24,7 +24,7 @@ impl Frames {
     /// In microvolts.
     pub fn lay_out(trials: &[Signal<'_>], fill: Fill) -> Result<Vec<Self>> {
         let mut all = Vec::with_capacity(trials.len());
-        for alike in trials.chunk_by(|a, b| std::ptr::eq(a.channels, b.channels)) {
+        for alike in trials.chunk_by(Signal::has_channels_of) {
             let map = GridMap::new(alike[0].channels, fill).map_err(Error::data)?;
             all.par_extend(alike.par_iter().map(|trial| {
                 let mut values = vec![0.0; trial.samples.len() / trial.channels.len() * CELLS];

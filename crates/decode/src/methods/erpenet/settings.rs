@@ -120,6 +120,7 @@ impl Preset {
             channels: None,
             reference: None,
             reject_uv: None,
+            clip_uv: None,
         };
         match self {
             Self::Paper => paper,

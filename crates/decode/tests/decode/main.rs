@@ -1,0 +1,6 @@
+mod support;
+
+mod labels;
+mod metrics;
+mod montage;
+mod protocols;

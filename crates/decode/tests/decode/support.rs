@@ -1,0 +1,129 @@
+//! Datasets to run methods on, without a service.
+
+use std::{io::Write, ops::ControlFlow, path::Path, sync::Arc};
+
+use eeg::{Recording, formats};
+use evoked_decode::{
+    Catalog, Corpus, Experiment, MethodRequest, Model, Outcome, Paradigm, ProtocolRequest, Purpose,
+    Recipe, Result, Source, Stage, Trial, labels,
+};
+use serde_json::{Value, from_value};
+
+pub fn classes() -> Vec<String> {
+    Paradigm::P300.classes(&Default::default())
+}
+
+pub struct Dataset {
+    pub recordings: Vec<(Arc<Source>, Recording)>,
+    /// By recording.
+    pub trials: Vec<Vec<Trial>>,
+}
+
+impl Dataset {
+    /// `recordings` come with their subject and session.
+    pub fn new(name: &str, recordings: Vec<(String, String, Recording)>) -> Self {
+        let mut dataset = Self { recordings: Vec::new(), trials: Vec::new() };
+        for (index, (subject, session, recording)) in recordings.into_iter().enumerate() {
+            let source = Arc::new(Source {
+                recording: format!("{name}/{index}"),
+                dataset: name.into(),
+                subject,
+                session: Some(session),
+                run: None,
+                signal_sha256: format!("{name}/{index}"),
+                sampling_rate: recording.n_epochs().is_none().then(|| recording.sampling_rate.hz()),
+            });
+            dataset.trials.push(trials(&source, &recording));
+            dataset.recordings.push((source, recording));
+        }
+        dataset
+    }
+
+    /// Subjects `1`, `2`, … in one of the simulator's three set-ups.
+    pub fn simulated(setup: usize, subjects: u64, trials: usize) -> Self {
+        let setup = &eeg::simulate::setups()[setup];
+        let record =
+            |subject: u64| (subject.to_string(), "1".into(), setup.record(subject, trials));
+        Self::new(setup.name, (1..=subjects).map(record).collect())
+    }
+
+    /// A folder of the shared P300 data with its `baselines.json`, or `None` if there is no data.
+    pub fn shared(name: &str) -> Option<(Self, Value)> {
+        let root = std::env::var("EVOKED_TEST_DATA").unwrap_or("../shared/data".into());
+        let folder =
+            Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(root).join("p300").join(name);
+        if !folder.is_dir() {
+            assert!(std::env::var("CI").as_deref() != Ok("true"), "{name} is absent");
+            writeln!(std::io::stderr(), "skipped: {name} is not at EVOKED_TEST_DATA").ok();
+            return None;
+        }
+        let json =
+            |file| std::fs::read_to_string(folder.join(file)).unwrap().parse::<Value>().unwrap();
+        let read = |listed: &Value| {
+            let [file, subject, session] =
+                ["file", "subject", "session"].map(|f| listed[f].as_str().unwrap());
+            let recording =
+                formats::read(&formats::with_side_files(&folder.join(file)), &Default::default());
+            (subject.into(), session.into(), recording.unwrap())
+        };
+        let recordings =
+            json("dataset.json")["recordings"].as_array().unwrap().iter().map(read).collect();
+        Some((Self::new(name, recordings), json("baselines.json")))
+    }
+
+    pub fn catalog(&self) -> Catalog {
+        Catalog::new(classes(), self.trials.clone())
+    }
+
+    pub fn corpus(&self, recipe: &Recipe) -> Result<Corpus> {
+        let mut corpus = Corpus::default();
+        for ((source, recording), trials) in self.recordings.iter().zip(&self.trials) {
+            let events: Vec<_> = trials.iter().map(|trial| trial.event).collect();
+            corpus.insert(source.recording.clone(), recipe.preprocessing.cut(recording, &events)?);
+        }
+        Ok(corpus)
+    }
+
+    /// The outcome for each subject. `method` and `protocol` are as in a job.
+    pub fn test(
+        &self,
+        method: Value,
+        protocol: Value,
+        parent: Option<&Model>,
+    ) -> Result<Vec<Outcome>> {
+        let stage = if parent.is_some() { Stage::Finetune } else { Stage::Evaluate };
+        let recipe = recipe(method, stage, parent)?;
+        let protocol = from_value::<ProtocolRequest>(protocol)?.resolve()?;
+        let (catalog, corpus) = (&self.catalog(), &self.corpus(&recipe)?);
+        let experiment = Experiment { recipe: &recipe, seed: 1, catalog, corpus, parent };
+        let test =
+            |trials: &[Trial]| {
+                experiment
+                    .test(&protocol, &trials[0].source.subject, &mut |_| ControlFlow::Continue(()))
+            };
+        catalog.by_subject().map(test).collect()
+    }
+}
+
+pub fn recipe(method: Value, stage: Stage, parent: Option<&Model>) -> Result<Recipe> {
+    let parent = parent.map(|model| &model.card);
+    let purpose = Purpose { stage, paradigm: Paradigm::P300, preprocessing: None, parent };
+    from_value::<MethodRequest>(method)?.resolve(purpose, "method")
+}
+
+fn trials(source: &Arc<Source>, recording: &Recording) -> Vec<Trial> {
+    let names: std::collections::BTreeSet<_> =
+        recording.events.iter().map(|event| &event.label).collect();
+    let labels = labels::resolve(names, &classes(), &Default::default(), &Default::default());
+    let trial = |(index, (event, sample)): (usize, (&eeg::Event, Option<usize>))| {
+        let class = usize::from(labels.get(&event.label)? == "target");
+        Some(Trial {
+            source: source.clone(),
+            event: index,
+            position: event.epoch().or(sample)?,
+            class,
+            flash: None,
+        })
+    };
+    recording.events.iter().zip(recording.event_samples()).enumerate().filter_map(trial).collect()
+}
