@@ -6,6 +6,10 @@ pub const ROWS: usize = 5;
 pub const COLUMNS: usize = 9;
 pub const CELLS: usize = ROWS * COLUMNS;
 
+/// How much interpolation may amplify the noise of the electrodes. Only a few electrodes close
+/// together exceed it, in cells far from them.
+const MOST_NOISE_GAIN: f64 = 5.0;
+
 #[rustfmt::skip]
 const LAYOUT: [&str; CELLS] = [
     "T7",  "C5",  "C3",  "C1",  "Cz",  "C2",  "C4",  "C6",  "T8",
@@ -74,7 +78,7 @@ impl GridMap {
                     .unzip();
                 let from: Vec<_> = known.iter().map(|(_, e)| e.position()).collect();
                 for (cell, row) in absent.into_iter().zip(dsp::interpolation_matrix(&from, &to)) {
-                    for ((_, weights), weight) in sources.iter_mut().zip(row) {
+                    for ((_, weights), weight) in sources.iter_mut().zip(tamed(row)) {
                         weights[cell] = weight as f32;
                     }
                 }
@@ -108,4 +112,12 @@ impl GridMap {
             }
         }
     }
+}
+
+/// Draws one cell's weights toward the plain mean, as far as [`MOST_NOISE_GAIN`] requires.
+fn tamed(weights: Vec<f64>) -> impl Iterator<Item = f64> {
+    let even = 1.0 / weights.len() as f64;
+    let gain = weights.iter().map(|weight| weight - even).fold(0.0, f64::hypot);
+    let kept = (MOST_NOISE_GAIN / gain).min(1.0);
+    weights.into_iter().map(move |weight| even + kept * (weight - even))
 }

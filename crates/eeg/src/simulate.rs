@@ -54,7 +54,7 @@ pub fn setups() -> [Setup; 3] {
             interval_s: 0.4,
             target_share: 0.2,
             latency_s: 0.34,
-            amplitude_uv: 9.0,
+            amplitude_uv: 13.0,
         },
         Setup {
             name: "cap-16",
@@ -64,7 +64,7 @@ pub fn setups() -> [Setup; 3] {
             interval_s: 0.5,
             target_share: 0.25,
             latency_s: 0.38,
-            amplitude_uv: 8.0,
+            amplitude_uv: 13.5,
         },
         Setup {
             name: "cap-32",
@@ -74,10 +74,10 @@ pub fn setups() -> [Setup; 3] {
             ),
             sampling_rate: rate(256.0),
             mains_hz: 60.0,
-            interval_s: 0.35,
+            interval_s: 0.45,
             target_share: 0.2,
             latency_s: 0.36,
-            amplitude_uv: 7.0,
+            amplitude_uv: 15.0,
         },
     ]
 }

@@ -18,6 +18,7 @@ pub(super) fn review(recording: &mut Recording) {
         shared_samples(recording),
         breaks(recording),
         lost_samples(recording),
+        no_signal(recording),
         amplitude(recording),
         left_out(recording, "have another sampling rate", |c| c.own_rate_hz.is_some()),
         left_out(recording, "are marked as bad", |channel| channel.bad),
@@ -77,6 +78,11 @@ fn lost_samples(recording: &Recording) -> Option<String> {
     })
 }
 
+fn no_signal(recording: &Recording) -> Option<String> {
+    let dead = (0..recording.channels.len()).all(|channel| recording.is_dead(channel));
+    dead.then(|| "every channel is flat or NaN, so this cannot be EEG".to_owned())
+}
+
 /// Judges the median second of the median channel, so offsets and artefacts do not count.
 fn amplitude(recording: &Recording) -> Option<String> {
     let pieces = recording.layout().pieces();
@@ -90,14 +96,11 @@ fn amplitude(recording: &Recording) -> Option<String> {
     let typical = (recording.channels.iter().enumerate())
         .filter(|(_, c)| c.own_rate_hz.is_none() && c.electrode.is_some() == any_electrode)
         .filter_map(|(index, _)| of_channel(index));
-    match median(typical.collect()) {
-        None => Some("the channels are flat: this cannot be EEG".to_owned()),
-        Some(uv) if PLAUSIBLE_UV.contains(&uv) => None,
-        Some(uv) => Some(format!(
-            "amplitudes of about {uv:.1e} µV cannot be EEG, which has 1 to 100 µV: \
-             if the samples are in another unit, give the option `unit`"
-        )),
-    }
+    let uv = median(typical.collect()).filter(|uv| !PLAUSIBLE_UV.contains(uv))?;
+    Some(format!(
+        "amplitudes of about {uv:.1e} µV cannot be EEG, which has 1 to 100 µV: \
+         if the samples are in another unit, give the option `unit`"
+    ))
 }
 
 /// The mean distance from the mean.

@@ -41,13 +41,11 @@ pub(super) enum Problem {
 
 impl From<io::Error> for Problem {
     fn from(error: io::Error) -> Self {
-        use io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
-        match error.kind() {
-            UnexpectedEof | InvalidData | InvalidInput => Self::Said(format!(
-                "it is cut short or damaged ({error}): copy it again from its source"
-            )),
-            _ => Self::Io(error),
+        // Decoders report bad content as I/O errors too, but without a code from the system.
+        if error.raw_os_error().is_some() {
+            return Self::Io(error);
         }
+        Self::Said(format!("it is cut short or damaged ({error}): copy it again from its source"))
     }
 }
 

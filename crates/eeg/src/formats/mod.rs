@@ -127,7 +127,8 @@ fn main_file(files: &Files) -> Result<(&'static dyn Reader, &Input), ReadError> 
         }
     }
     let formats = READERS.map(|reader| reader.description()).join("; ");
-    let Some(file) = files.iter().min_by_key(|file| sidecars::is_sidecar(file)) else {
+    let unlikely_main = |file: &&Input| (sidecars::is_sidecar(file), file.extension() != "vhdr");
+    let Some(file) = files.iter().min_by_key(unlikely_main) else {
         return Err(ReadError::no_files());
     };
     let empty = file.size().is_ok_and(|bytes| bytes == 0);

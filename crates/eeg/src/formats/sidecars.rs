@@ -74,6 +74,9 @@ fn replace_events(file: &Input, draft: &mut Draft) -> Result<(), Problem> {
         draft.events.extend(events.read(&row?)?);
         InvalidRecording::check_count("events", draft.events.len(), limits::EVENTS)?;
     }
+    if draft.events.is_empty() {
+        draft.warn(format!("{} gives no events: leave it out to keep the file's own", file.name));
+    }
     for Oddity { what, count, first_line } in events.oddities {
         draft.warn(format!("{}: {count} row(s) {what} (first on line {first_line})", file.name));
     }

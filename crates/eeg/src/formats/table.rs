@@ -82,7 +82,10 @@ impl Row {
         let is_blank = |cell: &str| {
             ["", "n/a", "na", "nan", "#n/a"].iter().any(|blank| cell.eq_ignore_ascii_case(blank))
         };
-        self.cells.get(column?).filter(|cell| !is_blank(cell))
+        self.cells
+            .get(column?)
+            .map(|cell| cell.trim_end_matches('\0'))
+            .filter(|cell| !is_blank(cell))
     }
 
     pub fn number(&self, column: Option<usize>) -> Option<f64> {

@@ -19,7 +19,7 @@ pub(super) fn read(
     let (text, guessed) = decode(&bytes);
     if let Some(encoding) = guessed {
         warnings.push(format!(
-            "{} is not Unicode and was read as {}: if names look wrong, save it as UTF-8",
+            "{} is not valid Unicode and was read as {}: if names look wrong, save it as UTF-8",
             file.name,
             encoding.name()
         ));
@@ -27,19 +27,16 @@ pub(super) fn read(
     Ok(text)
 }
 
-/// The text without a byte-order mark and with `\n` for every line end, and its encoding if that
-/// is only a guess.
+/// The text with plain spaces and line ends and no byte-order mark, and its encoding if that is
+/// only a guess.
 pub(super) fn decode(bytes: &[u8]) -> (String, Option<&'static Encoding>) {
     let evident = evident_encoding(bytes);
-    let encoding = evident.unwrap_or_else(|| {
-        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-        detector.feed(bytes, true);
-        detector.guess(None, Utf8Detection::Deny)
-    });
+    let encoding = evident.unwrap_or_else(|| guess_encoding(bytes));
     let (text, _, _) = encoding.decode(bytes);
     // Some tools add a second mark, and DOS ones end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);
-    (text.replace("\r\n", "\n").replace('\r', "\n"), evident.is_none().then_some(encoding))
+    let text = text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ");
+    (text, evident.is_none().then_some(encoding))
 }
 
 fn evident_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
@@ -52,6 +49,18 @@ fn evident_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
         _ if str::from_utf8(bytes).is_ok() => Some(UTF_8),
         _ => only_unit_signs().then_some(WINDOWS_1252),
     }
+}
+
+fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
+    // Text in a code page seldom forms valid sequences, so this is UTF-8 with a few stray bytes.
+    let non_ascii = |text: &str| text.chars().filter(|c| !c.is_ascii()).count();
+    let valid: usize = bytes.utf8_chunks().map(|chunk| non_ascii(chunk.valid())).sum();
+    if valid > 2 * bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count() {
+        return UTF_8;
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, true);
+    detector.guess(None, Utf8Detection::Deny)
 }
 
 /// A padded field of a binary file. Too short to guess a code page from: UTF-8, or else Western.

@@ -149,6 +149,12 @@ impl Recording {
         &self.signals[channel]
     }
 
+    /// Whether a channel is flat or NaN throughout.
+    pub fn is_dead(&self, channel: usize) -> bool {
+        let mut finite = self.signals[channel].iter().filter(|sample| sample.is_finite());
+        finite.next().is_none_or(|first| finite.all(|sample| sample == first))
+    }
+
     /// Stored samples in a channel, or in one epoch of it if the recording is pre-cut.
     pub fn n_samples(&self) -> usize {
         match self.layout {

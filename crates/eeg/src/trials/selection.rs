@@ -20,7 +20,7 @@ impl Selection {
             None => good_electrodes(recording)?,
         };
         let (live, dead): (Vec<_>, _) =
-            wanted.into_iter().partition(|&channel| varies(recording.signal(channel)));
+            wanted.into_iter().partition(|&channel| !recording.is_dead(channel));
         require(!live.is_empty(), "channels", "each is flat or NaN throughout the recording")?;
 
         let reference = match &pipeline.reference {
@@ -87,9 +87,4 @@ fn listing(recording: &Recording) -> String {
     const SHOWN: usize = 32;
     let names: Vec<_> = recording.channels.iter().take(SHOWN).map(|c| c.name.as_str()).collect();
     names.join(", ") + if recording.channels.len() > SHOWN { ", …" } else { "" }
-}
-
-fn varies(signal: &[f32]) -> bool {
-    let mut finite = signal.iter().filter(|sample| sample.is_finite());
-    finite.next().is_some_and(|first| finite.any(|sample| sample != first))
 }

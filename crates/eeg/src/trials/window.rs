@@ -23,7 +23,7 @@ impl Window {
             Layout::Continuous(_) => 0.0,
             Layout::Epochs { tmin_s, .. } => *tmin_s,
         };
-        let mut needs = isize::MAX..isize::MIN;
+        let (mut earliest, mut latest) = (isize::MAX, isize::MIN);
         let mut taps = |field, stretch: [f64; 2]| {
             let steps = pipeline.steps_in(stretch);
             let position =
@@ -31,7 +31,7 @@ impl Window {
             let first = position(0).round() as isize;
             // The margin keeps rounding errors from deciding whether a trial fits.
             let last = first.max((position(steps - 1) + 1e-6).floor() as isize);
-            needs = needs.start.min(first)..needs.end.max(last + 1);
+            (earliest, latest) = (earliest.min(first), latest.max(last));
 
             let short = first.abs_diff(last) < limits::TRIAL_SPAN;
             require(short, field, format_args!("it is too long for a recording at {from}"))?;
@@ -48,7 +48,7 @@ impl Window {
         let steps = taps("window_s", pipeline.window_s)?;
         let baseline =
             pipeline.baseline_s.map(|stretch| taps("baseline_s", stretch)).transpose()?;
-        Ok(Self { needs, steps, baseline: baseline.unwrap_or_default() })
+        Ok(Self { needs: earliest..latest + 1, steps, baseline: baseline.unwrap_or_default() })
     }
 
     /// Fills `trial` from around the sample `anchor` of `signal`, less the baseline.

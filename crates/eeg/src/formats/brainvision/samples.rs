@@ -76,7 +76,7 @@ impl Format {
         if let Some(promised) = self.promised.filter(|&promised| promised != found) {
             let than = if found < promised { "shorter" } else { "longer" };
             warnings.push(format!(
-                "the data file is {than} than the header says: it holds {found} samples, not {promised}"
+                "the data file is {than} than the header says: {found} samples, not {promised}"
             ));
         }
         Ok(signals)

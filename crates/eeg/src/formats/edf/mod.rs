@@ -87,7 +87,7 @@ fn count_records(header: &Header, size: u64, warnings: &mut Vec<String>) -> Resu
     let unread = data_bytes - records * record_bytes;
     match header.records {
         Some(promised) if promised > whole => warnings.push(format!(
-            "the file is shorter than its header says: {whole} whole records of {promised} were read"
+            "the file is shorter than its header says: {whole} of {promised} records were read"
         )),
         _ if unread > 0 => warnings.push(format!(
             "the file is longer than its {records} records: the last {unread} bytes were not read"

@@ -107,8 +107,8 @@ impl Axes {
     ) -> Result<Self, Problem> {
         let (name, shape) = (&array.name, &array.shape);
         let axis = |(&length, stride)| Axis { length, stride };
-        let (trial, a, b) = match shape.iter().zip(array.strides()).map(axis).collect::<Vec<_>>()[..]
-        {
+        let axes: Vec<_> = shape.iter().zip(array.strides()).map(axis).collect();
+        let (trial, a, b) = match axes[..] {
             _ if shape.contains(&0) => refuse!("the array {name} is empty"),
             [a, b] => (None, a, b),
             [trial, a, b] => (Some(trial), a, b),
@@ -122,7 +122,7 @@ impl Axes {
             _ if named == a.length => true,
             _ if named == b.length => false,
             _ => {
-                refuse!("{named} channels are named, but {name} has the shape {shape:?}: name each")
+                refuse!("{named} channels are named, but {name} is {shape:?}: name each")
             }
         };
         let (channel, time) = if channels_first { (a, b) } else { (b, a) };

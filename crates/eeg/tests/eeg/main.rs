@@ -1,0 +1,13 @@
+mod brainvision;
+mod conformance;
+mod damaged;
+mod dsp;
+mod edf;
+mod electrodes;
+mod events;
+mod grid;
+mod npz;
+mod recording;
+mod simulate;
+mod support;
+mod trials;
