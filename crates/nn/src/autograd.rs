@@ -1,155 +1,174 @@
-//! The bridge between candle's tensors and kernels that work on slices.
+//! Fused layers as custom operations in candle's graph.
+//!
+//! Candle's operations take three tensors at most. It also adds every gradient to a fresh tensor
+//! of zeros, and wakes a pool of spinning threads of its own to do so for a large one. So a fused
+//! layer appears in the graph as a mere scalar, a *token* that depends on its operands' tokens.
+//! Candle decides the order of the backward pass, and the gradients travel beside the graph.
 
-use std::ops::{Deref, Range};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
-use candle_core::{
-    CpuStorage, CustomOp2, DType, Device, InplaceOp1, Layout, Result, Shape, Storage, Tensor, bail,
-};
+use candle_core::shape::ShapeWithOneHole;
+use candle_core::{CpuStorage, CustomOp1, DType, Device, Layout, Result, Shape, Tensor, bail};
 
-/// One gradient for each operand. Only an operand that candle does not track may have none.
+use crate::storage::{Handover, with_values};
+
+/// One gradient for each operand. Only an operand that is not tracked may have none.
 pub type Gradients = Vec<Option<Vec<f32>>>;
 
-/// Lends the values of contiguous `f32` tensors to `read`, without copying them.
-pub fn with_values<T>(tensors: &[Tensor], read: impl FnOnce(&[&[f32]]) -> T) -> Result<T> {
-    let guards: Vec<_> = tensors.iter().map(Tensor::storage_and_layout).collect();
-    let slices = guards.iter().map(|(storage, layout)| match storage.deref() {
-        Storage::Cpu(CpuStorage::F32(values)) => Ok(&values[extent(layout)?]),
-        _ => bail!("fused layers take f32 tensors on the CPU"),
-    });
-    Ok(read(&slices.collect::<Result<Vec<_>>>()?))
+/// Values on their way into or out of a fused layer.
+///
+/// Any `&Tensor` converts into one, and [`tensor`](Self::tensor) converts back; gradients cross
+/// in both directions. Passing a flow straight to the next fused layer saves copying it.
+#[derive(Clone, Debug)]
+pub struct Flow {
+    values: Tensor,
+    /// Absent if `values` is itself in candle's graph.
+    source: Option<Source>,
 }
 
-/// Lends the values of a contiguous `f32` tensor to `write`.
-pub fn update_values(tensor: &Tensor, write: impl FnOnce(&mut [f32])) -> Result<()> {
-    struct Update<F>(Handover<F>);
+#[derive(Clone, Debug)]
+struct Source {
+    token: Tensor,
+    gradient: Inbox,
+}
 
-    impl<F: FnOnce(&mut [f32])> InplaceOp1 for Update<F> {
-        fn name(&self) -> &'static str {
-            "update"
-        }
+/// Where the users of a value leave its gradient.
+#[derive(Clone, Debug)]
+struct Inbox(Arc<Handover<Vec<f32>>>);
 
-        fn cpu_fwd(&self, storage: &mut CpuStorage, layout: &Layout) -> Result<()> {
-            let (CpuStorage::F32(values), Some(write)) = (storage, self.0.take()) else {
-                bail!("only f32 tensors can be updated");
-            };
-            write(&mut values[extent(layout)?]);
-            Ok(())
+impl Inbox {
+    fn new() -> Self {
+        Self(Arc::new(Handover::new(None)))
+    }
+
+    fn add(&self, gradient: Vec<f32>) {
+        match &mut *self.0.lock() {
+            Some(sum) => sum.iter_mut().zip(gradient).for_each(|(sum, value)| *sum += value),
+            empty => *empty = Some(gradient),
         }
     }
 
-    tensor.inplace_op1(&Update(Handover::new(Some(write))))
-}
-
-fn extent(layout: &Layout) -> Result<Range<usize>> {
-    match layout.contiguous_offsets() {
-        Some((start, end)) => Ok(start..end),
-        None => bail!("fused layers take contiguous tensors"),
+    fn take(&self) -> Result<Vec<f32>> {
+        match self.0.take() {
+            Some(gradient) => Ok(gradient),
+            None => bail!("a fused layer gave no gradient for a tracked operand"),
+        }
     }
 }
 
-/// Makes `output` a tensor that candle can differentiate with respect to `operands`.
+impl From<&Tensor> for Flow {
+    fn from(tensor: &Tensor) -> Self {
+        Self { values: tensor.clone(), source: None }
+    }
+}
+
+impl Flow {
+    pub fn shape(&self) -> &Shape {
+        self.values.shape()
+    }
+
+    pub fn reshape(&self, shape: impl ShapeWithOneHole) -> Result<Self> {
+        Ok(Self { values: self.values.reshape(shape)?, source: self.source.clone() })
+    }
+
+    /// The same values, for candle's own operations.
+    pub fn tensor(&self) -> Result<Tensor> {
+        let Some(Source { token, gradient }) = self.source.clone() else {
+            return Ok(self.values.clone());
+        };
+        let values = self.values.flatten_all()?.to_vec1()?;
+        node(&token, values, self.shape().clone(), move |token, upstream| {
+            gradient.add(upstream.flatten_all()?.to_vec1()?);
+            token.zeros_like()
+        })
+    }
+
+    /// Whether a backward pass needs its gradient.
+    pub(crate) fn is_tracked(&self) -> bool {
+        self.source.as_ref().map_or(&self.values, |source| &source.token).track_op()
+    }
+
+    /// Where its gradient is to go, if it needs one.
+    fn source(&self) -> Result<Option<Source>> {
+        if !self.is_tracked() {
+            return Ok(None);
+        }
+        if self.source.is_some() {
+            return Ok(self.source.clone());
+        }
+        let (gradient, values) = (Inbox::new(), &self.values);
+        let inbox = gradient.clone();
+        let token = node(values, vec![0.0], ().into(), move |values, _| {
+            Tensor::from_vec(inbox.take()?, values.shape(), &Device::Cpu)
+        })?;
+        Ok(Some(Source { token, gradient }))
+    }
+}
+
+/// Lends the values of `operands` to `read`.
+pub fn with_operands<T>(operands: &[Flow], read: impl FnOnce(&[&[f32]]) -> T) -> Result<T> {
+    let tensors = operands.iter().map(|operand| operand.values.contiguous());
+    with_values(&tensors.collect::<Result<Vec<_>>>()?, read)
+}
+
+/// Makes `output` differentiable with respect to `operands`.
 ///
 /// `backward` receives the operands' values and the gradient of the output.
-///
-/// Candle's custom operations take three tensors at most, and joining weights into one would copy
-/// them both ways. So the operands are strung on a chain of scalar nodes that ends in the output.
-/// Backpropagation reaches the output first, which computes every gradient; each link then hands
-/// over its own.
 pub fn record(
     output: Vec<f32>,
     shape: impl Into<Shape>,
-    operands: Vec<Tensor>,
+    operands: Vec<Flow>,
     backward: impl Fn(&[&[f32]], &[f32]) -> Gradients + Send + Sync + 'static,
+) -> Result<Flow> {
+    let sources = operands.iter().map(Flow::source).collect::<Result<Vec<_>>>()?;
+    let mut joined = Tensor::zeros((), DType::F32, &Device::Cpu)?;
+    for source in sources.iter().flatten() {
+        joined = (joined + &source.token)?;
+    }
+    let gradient = Inbox::new();
+    let inbox = gradient.clone();
+    let token = node(&joined, vec![0.0], ().into(), move |joined, _| {
+        let upstream = inbox.take()?;
+        let gradients = with_operands(&operands, |values| backward(values, &upstream))?;
+        for pair in sources.iter().zip(gradients) {
+            if let (Some(source), Some(gradient)) = pair {
+                source.gradient.add(gradient);
+            }
+        }
+        joined.zeros_like()
+    })?;
+    let values = Tensor::from_vec(output, shape.into(), &Device::Cpu)?;
+    Ok(Flow { values, source: Some(Source { token, gradient }) })
+}
+
+/// Puts `values` in the graph after `argument`, whose gradient `backward` finds from theirs.
+fn node(
+    argument: &Tensor,
+    values: Vec<f32>,
+    shape: Shape,
+    backward: impl Fn(&Tensor, &Tensor) -> Result<Tensor> + Send + Sync + 'static,
 ) -> Result<Tensor> {
-    let gradients: Arc<[_]> = operands.iter().map(|_| Handover::new(None)).collect();
-    let start = Tensor::zeros((), DType::F32, &Device::Cpu)?;
-    let mut chain = start.clone();
-    for (index, operand) in operands.iter().enumerate() {
-        chain = chain.apply_op2(operand, Link { gradients: gradients.clone(), index })?;
-    }
-    let output = Handover::new(Some((output, shape.into())));
-    chain.apply_op2(&start, Output { output, operands, gradients, backward })
+    argument.apply_op1(Node { output: Handover::new(Some((values, shape))), backward })
 }
 
-/// A value that is left for one taker, through a shared reference.
-pub struct Handover<T>(Mutex<Option<T>>);
-
-impl<T> Handover<T> {
-    pub fn new(value: Option<T>) -> Self {
-        Self(Mutex::new(value))
-    }
-
-    pub fn take(&self) -> Option<T> {
-        self.replace(None)
-    }
-
-    fn replace(&self, value: Option<T>) -> Option<T> {
-        std::mem::replace(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner), value)
-    }
-}
-
-type Pair = (Option<Tensor>, Option<Tensor>);
-
-struct Link {
-    gradients: Arc<[Handover<Vec<f32>>]>,
-    index: usize,
-}
-
-impl CustomOp2 for Link {
-    fn name(&self) -> &'static str {
-        "fused operand"
-    }
-
-    fn cpu_fwd(
-        &self,
-        _: &CpuStorage,
-        _: &Layout,
-        _: &CpuStorage,
-        _: &Layout,
-    ) -> Result<(CpuStorage, Shape)> {
-        Ok((CpuStorage::F32(vec![0.0]), ().into()))
-    }
-
-    fn bwd(&self, _: &Tensor, operand: &Tensor, _: &Tensor, chain: &Tensor) -> Result<Pair> {
-        let gradient = self.gradients[self.index].take();
-        let gradient =
-            gradient.map(|values| Tensor::from_vec(values, operand.shape(), &Device::Cpu));
-        Ok((Some(chain.clone()), gradient.transpose()?))
-    }
-}
-
-struct Output<F> {
+struct Node<F> {
     output: Handover<(Vec<f32>, Shape)>,
-    operands: Vec<Tensor>,
-    gradients: Arc<[Handover<Vec<f32>>]>,
     backward: F,
 }
 
-impl<F: Fn(&[&[f32]], &[f32]) -> Gradients> CustomOp2 for Output<F> {
+impl<F: Fn(&Tensor, &Tensor) -> Result<Tensor>> CustomOp1 for Node<F> {
     fn name(&self) -> &'static str {
         "fused layer"
     }
 
-    fn cpu_fwd(
-        &self,
-        _: &CpuStorage,
-        _: &Layout,
-        _: &CpuStorage,
-        _: &Layout,
-    ) -> Result<(CpuStorage, Shape)> {
+    fn cpu_fwd(&self, _: &CpuStorage, _: &Layout) -> Result<(CpuStorage, Shape)> {
         match self.output.take() {
             Some((values, shape)) => Ok((CpuStorage::F32(values), shape)),
             None => bail!("a fused layer's output is recorded once"),
         }
     }
 
-    fn bwd(&self, chain: &Tensor, _: &Tensor, _: &Tensor, upstream: &Tensor) -> Result<Pair> {
-        let tensors = [&[upstream.contiguous()?], &self.operands[..]].concat();
-        let gradients = with_values(&tensors, |values| (self.backward)(&values[1..], values[0]))?;
-        for (slot, gradient) in self.gradients.iter().zip(gradients) {
-            slot.replace(gradient);
-        }
-        Ok((Some(chain.zeros_like()?), None))
+    fn bwd(&self, argument: &Tensor, _: &Tensor, upstream: &Tensor) -> Result<Option<Tensor>> {
+        (self.backward)(argument, upstream).map(Some)
     }
 }

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use candle_core::{Result, Tensor, Var, bail};
 use pulp::Simd;
 
-use crate::autograd::{Handover, record, update_values, with_values};
+use crate::autograd::{Flow, record, with_operands};
 use crate::kernels::buffer::Pool;
 use crate::kernels::conv::{Finish, Layer, MapShape, Sampling, Stack, Statistics, Wiring};
 use crate::kernels::simd::dispatch;
 use crate::mode::Dropout;
+use crate::storage::{Handover, update_values};
 use crate::{Init, Mode, Scope};
 
 /// The weight of a batch in the running statistics, as in PyTorch.
@@ -83,17 +84,17 @@ impl ConvStack {
 
     /// Maps `(frames, rows, columns, channels)` to the same with the [`output`](Self::output)'s
     /// sizes.
-    pub fn forward(&self, frames: &Tensor, mode: Mode) -> Result<Tensor> {
-        let (count, rows, columns, channels) = frames.dims4()?;
+    pub fn forward(&self, frames: Flow, mode: Mode) -> Result<Flow> {
+        let (count, rows, columns, channels) = frames.shape().dims4()?;
         if count == 0 || (MapShape { rows, columns, channels }) != self.input {
             bail!("expected one or more frames of {:?}, not {:?}", self.input, frames.shape());
         }
         let layers = self.blocks.iter().map(|block| block.layer(mode)).collect::<Result<_>>()?;
         let stack = Stack { frames: count, input: self.input, layers, pool: self.pool.clone() };
-        let mut operands = vec![frames.contiguous()?];
+        let mut operands = vec![frames];
         for block in &self.blocks {
-            operands.extend([block.weight.clone(), block.bias.clone()]);
-            operands.extend(block.norm.as_ref().map(|norm| norm.gain.clone()));
+            operands.extend([&block.weight, &block.bias].map(Flow::from));
+            operands.extend(block.norm.as_ref().map(|norm| Flow::from(&norm.gain)));
         }
         dispatch!(|simd| self.apply(simd, stack, operands, mode))
     }
@@ -102,14 +103,14 @@ impl ConvStack {
         &self,
         simd: S,
         stack: Stack,
-        operands: Vec<Tensor>,
+        operands: Vec<Flow>,
         mode: Mode,
-    ) -> Result<Tensor> {
+    ) -> Result<Flow> {
         let MapShape { rows, columns, channels } = self.output();
         let shape = (stack.frames, rows, columns, channels);
-        let needs_input_gradient = operands[0].track_op();
+        let needs_input_gradient = operands[0].is_tracked();
         let forward =
-            with_values(&operands, |values| stack.forward(simd, values, mode != Mode::Eval))?;
+            with_operands(&operands, |values| stack.forward(simd, values, mode != Mode::Eval))?;
         for (block, measured) in self.blocks.iter().zip(&forward.measured) {
             if let (Some(norm), Some(measured)) = (&block.norm, measured) {
                 norm.track(measured, stack.frames * block.wiring.output.pixels())?;

@@ -15,8 +15,10 @@ mod optimiser;
 mod parameters;
 mod random;
 mod schedule;
+mod storage;
 mod training;
 
+pub use autograd::Flow;
 pub use conv::{Conv, ConvStack};
 pub use init::Init;
 pub use kernels::conv::MapShape;

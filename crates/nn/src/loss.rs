@@ -2,7 +2,7 @@
 
 use candle_core::{Result, Tensor, bail};
 
-use crate::autograd::{record, with_values};
+use crate::autograd::{Flow, record, with_operands};
 use crate::kernels::simd::flush;
 
 /// `Σ wᵢ · (ln(1 + exp(xᵢ)) − yᵢ·xᵢ)` for logits `x` of shape `(batch)` and targets in `[0, 1]`.
@@ -20,24 +20,23 @@ pub fn binary_cross_entropy(logits: &Tensor, targets: &[f32], weights: &[f32]) -
         total += weight * (softplus - target * logit);
         slopes.push(flush((weight * (1.0 / (1.0 + (-logit).exp()) - target)) as f32));
     }
-    scalar_with_slopes(total, logits.contiguous()?, slopes)
+    scalar_with_slopes(total, logits.into(), slopes)
 }
 
 /// `Σ w[b, f] · (prediction[b, t, f] − target[b, t, f])²` for tensors `(batch, time, features…)`.
 ///
 /// `weights` is `(batch, features)` in row-major order. The target is a constant.
-pub fn squared_error(prediction: &Tensor, target: &Tensor, weights: &[f32]) -> Result<Tensor> {
-    let &[batch, steps, ref features @ ..] = prediction.dims() else {
+pub fn squared_error(prediction: Flow, target: &Tensor, weights: &[f32]) -> Result<Tensor> {
+    let &[batch, steps, ref features @ ..] = prediction.shape().dims() else {
         bail!("a prediction of shape {:?} has no time axis", prediction.shape());
     };
     let features: usize = features.iter().product();
-    if target.dims() != prediction.dims() || weights.len() != batch * features {
+    if target.shape() != prediction.shape() || weights.len() != batch * features {
         let (shape, target, weights) = (prediction.shape(), target.shape(), weights.len());
         bail!("a prediction of shape {shape:?} has a target of {target:?} and {weights} weights");
     }
-    let prediction = prediction.contiguous()?;
-    let (mut total, mut slopes) = (0.0, vec![0.0; prediction.elem_count()]);
-    with_values(&[prediction.clone(), target.contiguous()?], |values| {
+    let (mut total, mut slopes) = (0.0, vec![0.0; target.elem_count()]);
+    with_operands(&[prediction.clone(), target.into()], |values| {
         for frame in 0..batch * steps {
             let cells = frame * features..(frame + 1) * features;
             let pairs = values[0][cells.clone()].iter().zip(&values[1][cells.clone()]);
@@ -56,8 +55,9 @@ pub fn squared_error(prediction: &Tensor, target: &Tensor, weights: &[f32]) -> R
     scalar_with_slopes(total, prediction, slopes)
 }
 
-fn scalar_with_slopes(value: f64, operand: Tensor, slopes: Vec<f32>) -> Result<Tensor> {
+fn scalar_with_slopes(value: f64, operand: Flow, slopes: Vec<f32>) -> Result<Tensor> {
     record(vec![value as f32], (), vec![operand], move |_, upstream| {
         vec![Some(slopes.iter().map(|slope| slope * upstream[0]).collect())]
-    })
+    })?
+    .tensor()
 }

@@ -5,11 +5,12 @@ use std::ops::Range;
 use candle_core::{Result, Tensor, bail};
 use pulp::Simd;
 
-use crate::autograd::{Handover, record, with_values};
+use crate::autograd::{Flow, record, with_operands};
 use crate::kernels::buffer::Pool;
 use crate::kernels::lstm::{Operands, Recurrence, UNIT_MULTIPLE};
 use crate::kernels::simd::dispatch;
 use crate::mode::Dropout;
+use crate::storage::Handover;
 use crate::{Init, Mode, Scope};
 
 /// One LSTM layer that starts from a zero state.
@@ -73,64 +74,67 @@ impl Lstm {
     }
 
     /// Runs over sequences `(batch, time, inputs)`.
-    pub fn forward(&self, sequences: &Tensor, readout: Readout, mode: Mode) -> Result<Tensor> {
-        let (_, steps, _) = sequences.dims3()?;
+    pub fn forward(&self, sequences: Flow, readout: Readout, mode: Mode) -> Result<Flow> {
+        let (_, steps, _) = sequences.shape().dims3()?;
         self.run(sequences, steps, readout, mode)
     }
 
     /// Feeds `input` `(batch, inputs)` at each of `steps`, and returns `(batch, steps, units)`.
-    pub fn unroll(&self, input: &Tensor, steps: usize, mode: Mode) -> Result<Tensor> {
-        input.dims2()?;
+    pub fn unroll(&self, input: Flow, steps: usize, mode: Mode) -> Result<Flow> {
+        input.shape().dims2()?;
         self.run(input, steps, Readout::Sequence, mode)
     }
 
-    fn run(&self, input: &Tensor, steps: usize, readout: Readout, mode: Mode) -> Result<Tensor> {
+    fn run(&self, input: Flow, steps: usize, readout: Readout, mode: Mode) -> Result<Flow> {
         let (inputs, units) = (self.input_weight.dim(1)?, self.recurrent_weight.dim(1)?);
-        if input.dims().last() != Some(&inputs) {
-            bail!("an LSTM of {inputs} inputs was given shape {:?}", input.shape());
+        let shape = input.shape();
+        if shape.dims().last() != Some(&inputs) {
+            bail!("an LSTM of {inputs} inputs was given shape {shape:?}");
         }
         let windows = readout.windows(steps);
-        if input.elem_count() == 0 || windows.is_empty() {
+        if shape.elem_count() == 0 || windows.is_empty() {
             bail!("an LSTM needs at least one sequence, one step and one slice of time");
         }
         let padding = units.next_multiple_of(UNIT_MULTIPLE) - units;
         let recurrence = Recurrence {
-            batch: input.dim(0)?,
+            batch: shape.dim(0)?,
             steps,
             inputs,
             units: units + padding,
-            constant_input: input.rank() == 2,
+            constant_input: shape.rank() == 2,
             windows,
             dropout: self.dropout.during(mode),
             pool: self.pool.clone(),
         };
         let operands = vec![
-            input.contiguous()?,
+            input,
             pad_gates(&self.input_weight, padding)?,
             pad_gates(&self.recurrent_weight.pad_with_zeros(1, 0, padding)?, padding)?,
             pad_gates(&self.bias, padding)?,
         ];
-        dispatch!(|simd| apply(simd, recurrence, operands, mode))?.narrow(2, 0, units)
+        let output = dispatch!(|simd| apply(simd, recurrence, operands, mode))?;
+        Ok(if padding == 0 { output } else { Flow::from(&output.tensor()?.narrow(2, 0, units)?) })
     }
 }
 
 /// Adds units with zero weights to each gate. Their state stays zero, so they change nothing.
-fn pad_gates(weight: &Tensor, padding: usize) -> Result<Tensor> {
+fn pad_gates(weight: &Tensor, padding: usize) -> Result<Flow> {
     if padding == 0 {
-        return Ok(weight.clone());
+        return Ok(weight.into());
     }
-    weight.reshape((4, weight.dim(0)? / 4, ()))?.pad_with_zeros(1, 0, padding)?.contiguous()
+    let by_gate = weight.reshape((4, weight.dim(0)? / 4, ()))?;
+    Ok(Flow::from(&by_gate.pad_with_zeros(1, 0, padding)?))
 }
 
 fn apply<S: Simd>(
     simd: S,
     recurrence: Recurrence,
-    operands: Vec<Tensor>,
+    operands: Vec<Flow>,
     mode: Mode,
-) -> Result<Tensor> {
+) -> Result<Flow> {
     let shape = (recurrence.batch, recurrence.windows.len(), recurrence.units);
-    let needs_input_gradient = operands[0].track_op();
-    let (output, tapes) = with_values(&operands, |values| {
+    let needs_input_gradient = operands[0].is_tracked();
+    let (output, tapes) = with_operands(&operands, |values| {
         recurrence.forward(simd, name_operands(values), mode != Mode::Eval)
     })?;
     let tapes = Handover::new(tapes);

@@ -4,9 +4,9 @@ use candle_core::backprop::GradStore;
 use candle_core::{Result, Tensor, Var, bail};
 use rayon::prelude::*;
 
-use crate::autograd::{update_values, with_values};
 use crate::kernels::dot;
 use crate::kernels::simd::flush;
+use crate::storage::{update_values, with_values};
 
 /// Values in one parallel task. It is fixed, and so is the order in which norms add up.
 const CHUNK: usize = 1 << 15;

@@ -31,6 +31,7 @@ fn run(
     heads: [usize; TRIALS],
     weights: LossWeights,
     mode: Mode,
+    draw: f64,
 ) -> Result<BTreeMap<String, Tensor>> {
     let mut parameters = Parameters::new(0);
     let architecture = Architecture { dropout: 0.0, recurrent_dropout: 0.0, ..architecture };
@@ -45,7 +46,7 @@ fn run(
     parameters.load(&snapshot).unwrap();
     let recorded: Vec<_> = noise("recorded", TRIALS * CELLS).map(|value| value > 0.0).collect();
     let batch = Batch {
-        trials: filled("trials", &[TRIALS, architecture.steps, 5, 9], 0.0, 2.0)?,
+        trials: filled(&format!("{draw} trials"), &[TRIALS, architecture.steps, 5, 9], 0.0, 2.0)?,
         is_target: vec![true, false, false],
         heads: heads.to_vec(),
         cross_entropy_weights: vec![2.0, 0.25, 0.75],
@@ -86,12 +87,14 @@ fn assert_agrees(
     heads: [usize; TRIALS],
     weights: LossWeights,
 ) -> Result<()> {
-    let reference: BTreeMap<String, Vec<f64>> =
+    let mut reference: BTreeMap<String, Vec<f64>> =
         serde_json::from_str(include_str!("reference.json")).unwrap();
     for (mode_name, mode) in [("train", Mode::Train { seed: 0 }), ("eval", Mode::Eval)] {
         let prefix = format!("{preset}/{mode_name}/");
+        // Which of the possible trials the script chose, to keep clear of leaky ReLU's kink.
+        let draw = reference.remove(&format!("{prefix}draw")).unwrap()[0];
         for instructions in InstructionSet::available() {
-            let results = instructions.install(|| run(architecture, heads, weights, mode))?;
+            let results = instructions.install(|| run(architecture, heads, weights, mode, draw))?;
             assert!(
                 reference.keys().filter_map(|key| key.strip_prefix(&prefix)).eq(results.keys())
             );

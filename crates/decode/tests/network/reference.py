@@ -4,6 +4,7 @@ Weights and trials come from an integer hash that pytorch.rs also implements, so
 holds only results: for each tensor its norm and a strided sample.
 """
 
+import itertools
 import json
 import math
 from dataclasses import dataclass
@@ -27,6 +28,9 @@ class Preset:
     slices: int | None
     routes: list[int]
     loss_weights: tuple[float, float]
+    # Trials are drawn until no value is this close to leaky ReLU's kink, where rounding to
+    # single precision could change its gradient tenfold. Longer trials allow less.
+    kink_margin: float
 
     @property
     def latent(self) -> int:
@@ -34,9 +38,9 @@ class Preset:
 
 
 PRESETS = {
-    "paper": Preset(100, 512, None, [0, 0, 0], (0.667, 1.0)),
-    "compact": Preset(32, 16, 8, [1, 0, 1], (0.6, 0.4)),
-    "uneven": Preset(13, 10, 4, [0, 2, 1], (0.6, 0.4)),
+    "paper": Preset(100, 512, None, [0, 0, 0], (0.667, 1.0), 4e-6),
+    "compact": Preset(32, 16, 8, [1, 0, 1], (0.6, 0.4), 2e-5),
+    "uneven": Preset(13, 10, 4, [0, 2, 1], (0.6, 0.4), 5e-5),
 }
 
 
@@ -82,12 +86,14 @@ class Network:
     preset: Preset
     tensors: dict[str, Tensor]
     training: bool
+    kink_distance: float = math.inf
 
     def block(self, name: str, maps: Tensor, stride: int, padding: int) -> Tensor:
         maps = functional.conv2d(maps, self.tensors[f"{name}.weight"], None, stride, padding)
         parts = ("running_mean", "running_var", "weight", "bias")
         mean, variance, gain, bias = (self.tensors[f"{name}.norm.{part}"] for part in parts)
         maps = functional.batch_norm(maps, mean, variance, gain, bias, self.training, eps=1e-3)
+        self.kink_distance = min(self.kink_distance, maps.abs().min().item())
         return functional.leaky_relu(maps, 0.1)
 
     def lstm(self, name: str, sequences: Tensor) -> Tensor:
@@ -133,13 +139,16 @@ class Network:
 
 
 def run(preset: Preset, training: bool) -> dict[str, Tensor]:
-    network = Network(preset, make_tensors(preset), training)
-    trials = 2 * noise("trials", TRIALS, preset.steps, 5, 9)
+    for draw in itertools.count():
+        network = Network(preset, make_tensors(preset), training)
+        trials = 2 * noise(f"{draw} trials", TRIALS, preset.steps, 5, 9)
+        latent = network.encode(trials)
+        logits, reconstruction = network.classify(latent), network.decode(latent)
+        if network.kink_distance > preset.kink_margin:
+            break
+
     recorded = noise("recorded", TRIALS, 1, 5, 9) > 0
     targets = torch.tensor([1.0, 0.0, 0.0]).double()
-
-    latent = network.encode(trials)
-    logits, reconstruction = network.classify(latent), network.decode(latent)
     cross_entropy = functional.binary_cross_entropy_with_logits(
         logits, targets, weight=torch.tensor([2.0, 0.25, 0.75])
     )
@@ -152,7 +161,7 @@ def run(preset: Preset, training: bool) -> dict[str, Tensor]:
     losses = {"loss": loss, "cross_entropy": cross_entropy, "squared_error": squared_error}
     # A weight's name stands for its gradient, and a buffer's for its value after the pass.
     tensors = {name: t if t.grad is None else t.grad for name, t in network.tensors.items()}
-    return outputs | losses | tensors
+    return {"draw": torch.tensor(float(draw))} | outputs | losses | tensors
 
 
 def summarise(tensor: Tensor) -> list[float]:

@@ -15,6 +15,10 @@ fn stack(input: &Tensor, layers: &[Conv], dropout: f32) -> (Parameters, ConvStac
     (parameters, stack)
 }
 
+fn apply(stack: &ConvStack, frames: &Tensor, mode: Mode) -> Result<Tensor> {
+    stack.forward(frames.into(), mode)?.tensor()
+}
+
 /// The textbook layers in double precision: the output, and the running statistics after it.
 fn plain(
     parameters: &Parameters,
@@ -92,7 +96,7 @@ fn stacks_match_the_plain_layers() -> Result<()> {
             let mut expected = with_gradients(output, &variables);
             expected.extend(running);
             on_every_path(|path| {
-                let mut actual = with_gradients(stack.forward(&input, mode).unwrap(), &variables);
+                let mut actual = with_gradients(apply(&stack, &input, mode).unwrap(), &variables);
                 let after = parameters.snapshot().unwrap();
                 actual.extend(after.into_iter().filter(|(name, _)| name.contains("running")));
                 assert_close(&actual, &expected, 5e-5, &format!("{layers:?}, {mode:?}, {path}"));
@@ -109,7 +113,7 @@ fn a_large_mean_does_not_spoil_the_variance() -> Result<()> {
     let (parameters, stack) = stack(&input, &[Same(4)], 0.0);
     let expected = plain(&parameters, &[Same(4)], &input, TRAIN)?.0;
     let named = |output| Named::from([("output".into(), output)]);
-    assert_close(&named(stack.forward(&input, TRAIN)?), &named(expected), 1e-3, "offset input");
+    assert_close(&named(apply(&stack, &input, TRAIN)?), &named(expected), 1e-3, "offset input");
     Ok(())
 }
 
@@ -117,7 +121,7 @@ fn a_large_mean_does_not_spoil_the_variance() -> Result<()> {
 fn dropout_zeroes_its_share_independently_and_scales_the_rest() -> Result<()> {
     let input = normal((500, 3, 5, 2), 2);
     let (_parameters, stack) = stack(&input, &[Same(8)], 0.2);
-    let run = |mode| values(&stack.forward(&input, mode).unwrap());
+    let run = |mode| values(&apply(&stack, &input, mode).unwrap());
     let mask =
         |seed| run(Mode::TrainFrozenNorm { seed }).iter().map(|&a| a == 0.0).collect::<Vec<_>>();
     let both = |a: &[bool], b: &[bool]| {
@@ -143,7 +147,7 @@ fn gradients_with_dropout_match_finite_differences() -> Result<()> {
     let (parameters, stack) = stack(&input, &[Strided(8), Upsampled(5), Linear(2)], 0.3);
     for mode in [Mode::TrainFrozenNorm { seed: 1 }, TRAIN] {
         assert_matches_finite_differences(&variables(&parameters, &input), 1e-3, || {
-            stack.forward(&input, mode)
+            apply(&stack, &input, mode)
         });
     }
     Ok(())
@@ -153,7 +157,7 @@ fn gradients_with_dropout_match_finite_differences() -> Result<()> {
 fn frames_of_the_wrong_shape_or_type_are_refused() -> Result<()> {
     let input = normal((2, 3, 5, 1), 2);
     let (_parameters, stack) = stack(&input, &[Same(8)], 0.0);
-    let refusal = |frames: &Tensor| stack.forward(frames, TRAIN).unwrap_err().to_string();
+    let refusal = |frames: &Tensor| apply(&stack, frames, TRAIN).unwrap_err().to_string();
     assert!(refusal(&normal((2, 5, 3, 1), 2)).contains("not [2, 5, 3, 1]"));
     assert!(refusal(&input.to_dtype(DType::F64)?).contains("take f32 tensors"));
     Ok(())

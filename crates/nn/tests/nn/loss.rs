@@ -37,8 +37,10 @@ fn squared_error_matches_its_definition() -> Result<()> {
     let plain = (prediction.as_tensor() - &target)?.sqr()?.broadcast_mul(&weights)?.sum_all()?;
     let variables = BTreeMap::from([("prediction".into(), prediction.clone())]);
 
-    let actual =
-        with_gradients(squared_error(&prediction, &target, &values(&weights))?, &variables);
+    let actual = with_gradients(
+        squared_error(prediction.as_tensor().into(), &target, &values(&weights))?,
+        &variables,
+    );
 
     assert_close(&actual, &with_gradients(plain, &variables), 1e-5, "squared error");
     Ok(())

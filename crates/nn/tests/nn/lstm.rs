@@ -14,6 +14,10 @@ fn layer(inputs: usize, units: usize, dropout: f32) -> (Parameters, Lstm) {
     (parameters, lstm)
 }
 
+fn run(lstm: &Lstm, input: &Tensor, readout: Readout, mode: Mode) -> Result<Tensor> {
+    lstm.forward(input.into(), readout, mode)?.tensor()
+}
+
 /// The textbook LSTM in double precision: every state, as `(batch, time, units)`.
 fn plain(weights: &BTreeMap<String, Var>, input: &Tensor, mask: Option<&Tensor>) -> Result<Tensor> {
     let weight = |name: &str| weights[name].to_dtype(DType::F64);
@@ -48,7 +52,7 @@ fn sequences_match_the_plain_lstm() -> Result<()> {
         let expected = with_gradients(plain(&variables, &input, None)?, &variables);
         on_every_path(|path| {
             for mode in [TRAIN, Mode::Eval] {
-                let output = lstm.forward(&input, Readout::Sequence, mode).unwrap();
+                let output = run(&lstm, &input, Readout::Sequence, mode).unwrap();
                 let case = format!("{size:?}, {mode:?}, {path}");
                 assert_close(&with_gradients(output, &variables), &expected, 2e-5, &case);
             }
@@ -69,7 +73,7 @@ fn readouts_average_the_right_steps() -> Result<()> {
     ] {
         let expected =
             with_gradients(means(&plain(&variables, &input, None)?, windows)?, &variables);
-        let actual = with_gradients(lstm.forward(&input, readout, TRAIN)?, &variables);
+        let actual = with_gradients(run(&lstm, &input, readout, TRAIN)?, &variables);
         assert_close(&actual, &expected, 2e-5, &format!("{readout:?}"));
     }
     Ok(())
@@ -84,7 +88,8 @@ fn a_constant_input_matches_its_repetition() -> Result<()> {
         let repeated = Tensor::stack(&vec![input.as_tensor(); steps], 1)?;
         let expected = with_gradients(plain(&variables, &repeated, None)?, &variables);
         on_every_path(|path| {
-            let actual = with_gradients(lstm.unroll(&input, steps, TRAIN).unwrap(), &variables);
+            let output = lstm.unroll(input.as_tensor().into(), steps, TRAIN).unwrap();
+            let actual = with_gradients(output.tensor().unwrap(), &variables);
             assert_close(&actual, &expected, 2e-5, &format!("{size:?}, {path}"));
         });
     }
@@ -103,7 +108,7 @@ fn recurrent_dropout_holds_one_mask_for_a_whole_sequence() -> Result<()> {
     };
     let (dropped, kept) = (values(&with_mask(0.0)?), values(&with_mask(1.0 / 0.75)?));
 
-    let output = values(&lstm.forward(&input, Readout::Sequence, TRAIN)?);
+    let output = values(&run(&lstm, &input, Readout::Sequence, TRAIN)?);
 
     let count = |expected: &[f32]| {
         let same = |states: &&[f32]| states.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-5);
@@ -119,15 +124,36 @@ fn gradients_with_dropout_match_finite_differences() -> Result<()> {
     let (parameters, lstm) = layer(5, 19, 0.3);
     let input = Var::from_tensor(&normal((7, 6, 5), 2))?;
     assert_matches_finite_differences(&variables(&parameters, &input), 1e-2, || {
-        lstm.forward(&input, Readout::SliceMeans(4), TRAIN)
+        run(&lstm, &input, Readout::SliceMeans(4), TRAIN)
     });
+    Ok(())
+}
+
+#[test]
+fn a_flow_with_several_users_collects_all_their_gradients() -> Result<()> {
+    let (parameters, lstm) = layer(16, 16, 0.0);
+    let input = Var::from_tensor(&normal((6, 16, 3), 2))?;
+    let (variables, strided) = (variables(&parameters, &input), input.permute((2, 0, 1))?);
+    let states = plain(&variables, &strided, None)?;
+    let expected = (plain(&variables, &states, None)? * &states)?;
+
+    let flow = lstm.forward((&strided).into(), Readout::Sequence, TRAIN)?;
+    let actual =
+        (lstm.forward(flow.clone(), Readout::Sequence, TRAIN)?.tensor()? * flow.tensor()?)?;
+
+    assert_close(
+        &with_gradients(actual, &variables),
+        &with_gradients(expected, &variables),
+        2e-5,
+        "stacked",
+    );
     Ok(())
 }
 
 #[test]
 fn a_second_backward_pass_gives_the_same_gradients() -> Result<()> {
     let (parameters, lstm) = layer(5, 16, 0.3);
-    let output = lstm.forward(&normal((4, 6, 5), 2), Readout::Last, TRAIN)?;
+    let output = run(&lstm, &normal((4, 6, 5), 2), Readout::Last, TRAIN)?;
     let first = with_gradients(output.clone(), &parameters.trainable());
     assert_close(&with_gradients(output, &parameters.trainable()), &first, 0.0, "second pass");
     Ok(())
@@ -137,7 +163,7 @@ fn a_second_backward_pass_gives_the_same_gradients() -> Result<()> {
 fn fading_gradients_become_zero_without_passing_through_denormals() -> Result<()> {
     let (_parameters, lstm) = layer(4, 16, 0.0);
     let input = Var::from_tensor(&normal((2, 2000, 4), 2))?;
-    let gradients = lstm.forward(&input, Readout::Last, TRAIN)?.sum_all()?.backward()?;
+    let gradients = run(&lstm, &input, Readout::Last, TRAIN)?.sum_all()?.backward()?;
     let gradient = values(gradients.get(&input).unwrap());
     assert_eq!(gradient[0], 0.0);
     assert!(!gradient.iter().any(|value| value.is_subnormal()));
@@ -148,12 +174,12 @@ fn fading_gradients_become_zero_without_passing_through_denormals() -> Result<()
 fn huge_inputs_saturate_and_nan_stays_visible() -> Result<()> {
     let (_parameters, lstm) = layer(4, 16, 0.0);
     on_every_path(|path| {
-        let run = |scale: f64| {
+        let scaled = |scale: f64| {
             let input = (normal((2, 3, 4), 2) * scale).unwrap();
-            values(&lstm.forward(&input, Readout::Last, TRAIN).unwrap())
+            values(&run(&lstm, &input, Readout::Last, TRAIN).unwrap())
         };
-        assert!(run(1e30).iter().all(|state| state.abs() <= 1.0), "{path}");
-        assert!(run(f64::NAN).iter().all(|state| state.is_nan()), "{path}");
+        assert!(scaled(1e30).iter().all(|state| state.abs() <= 1.0), "{path}");
+        assert!(scaled(f64::NAN).iter().all(|state| state.is_nan()), "{path}");
     });
     Ok(())
 }
@@ -161,6 +187,6 @@ fn huge_inputs_saturate_and_nan_stays_visible() -> Result<()> {
 #[test]
 fn an_input_of_the_wrong_width_is_refused() {
     let (_parameters, lstm) = layer(4, 16, 0.0);
-    let error = lstm.forward(&normal((2, 3, 5), 2), Readout::Last, TRAIN).unwrap_err();
+    let error = run(&lstm, &normal((2, 3, 5), 2), Readout::Last, TRAIN).unwrap_err();
     assert!(error.to_string().starts_with("an LSTM of 4 inputs was given shape [2, 3, 5]"));
 }

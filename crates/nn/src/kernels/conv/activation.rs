@@ -73,8 +73,8 @@ impl Sums {
 }
 
 #[inline(always)]
-fn add_lanes<S: Simd>([a, b, c]: [[Vector<S>; 2]; CELL_VECTORS]) -> [f64; 2] {
-    [(a[0] + b[0] + c[0]).sum().into(), (a[1] + b[1] + c[1]).sum().into()]
+fn add_lanes<S: Simd>([a, b]: [[Vector<S>; 2]; CELL_VECTORS]) -> [f64; 2] {
+    [(a[0] + b[0]).sum().into(), (a[1] + b[1]).sum().into()]
 }
 
 /// `a = dropout(leaky(y))` with `y = (z − mean) · scale + bias`, for a convolution's output `z`.

@@ -1,7 +1,7 @@
 //! Frames side by side in the lanes of vectors.
 //!
 //! A handful of channels would not fill a vector, but there are thousands of frames. So a *tile*
-//! holds three vectors' worth of frames as `[pixel][channel]` *cells*, each with that one value
+//! holds two vectors' worth of frames as `[pixel][channel]` *cells*, each with that one value
 //! of every frame. All lanes then do useful work, whatever the number of channels.
 
 use std::marker::PhantomData;
@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use crate::kernels::buffer::{Buffer, Pool};
 use crate::kernels::share_per_thread;
 
-pub const CELL_VECTORS: usize = 3;
+pub const CELL_VECTORS: usize = 2;
 
 pub type Cell<S> = [<S as Simd>::f32s; CELL_VECTORS];
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use candle_core::{Result, Tensor, bail};
 use nn::loss::{binary_cross_entropy, squared_error};
-use nn::{Loss, Mode};
+use nn::{Flow, Loss, Mode};
 
 use super::{CELLS, ErpeNet};
 
@@ -52,7 +52,7 @@ impl ErpeNet {
             BTreeMap::from([("cross_entropy", cross_entropy.to_scalar::<f32>()?.into())]);
         let mut total = (cross_entropy * weights.cross_entropy)?;
         if weights.squared_error != 0.0 {
-            let squared_error = batch.squared_error(&self.decode(&latent, mode)?)?;
+            let squared_error = batch.squared_error(self.reconstruct(&latent, mode)?)?;
             parts.insert("squared_error", squared_error.to_scalar::<f32>()?.into());
             total = (total + squared_error * weights.squared_error)?;
         }
@@ -71,7 +71,7 @@ impl Batch {
     }
 
     /// The weighted mean squared error of `reconstruction` `(batch, time, 5, 9)`.
-    pub fn squared_error(&self, reconstruction: &Tensor) -> Result<Tensor> {
+    pub fn squared_error(&self, reconstruction: impl Into<Flow>) -> Result<Tensor> {
         let (count, steps, ..) = self.trials.dims4()?;
         let (masks, weights) = (&self.recorded, &self.squared_error_weights);
         if masks.len() != count || weights.len() != count {
@@ -83,6 +83,6 @@ impl Batch {
                 |recorded| if recorded { weight / (count * steps * cells) as f32 } else { 0.0 },
             )
         });
-        squared_error(reconstruction, &self.trials, &cell_weights.collect::<Vec<_>>())
+        squared_error(reconstruction.into(), &self.trials, &cell_weights.collect::<Vec<_>>())
     }
 }

@@ -11,7 +11,7 @@ mod loss;
 
 use candle_core::{Device, Result, Tensor, bail};
 use nn::Conv::{Linear, Same, Strided, Upsampled};
-use nn::{Conv, ConvStack, Init, Lstm, MapShape, Mode, Scope};
+use nn::{Conv, ConvStack, Flow, Init, Lstm, MapShape, Mode, Scope};
 
 pub use self::architecture::{Architecture, Latent};
 pub use self::bench::{Speeds, bench, bench_architecture};
@@ -102,18 +102,22 @@ impl ErpeNet {
             bail!("trials must be (batch, {steps}, {ROWS}, {COLUMNS}), not {:?}", trials.dims());
         }
         let frames = trials.reshape((batch * steps, ROWS, COLUMNS, 1))?;
-        let maps = self.encoder.spatial.forward(&frames, mode)?; // (batch · time, 2, 3, 16)
+        let maps = self.encoder.spatial.forward(Flow::from(&frames), mode)?; // (batch · time, 2, 3, 16)
         let features = maps.reshape((batch, steps, ()))?; // (batch, time, 96)
-        self.encoder.temporal.forward(&features, latent.readout(), mode)?.flatten_from(1)
+        self.encoder.temporal.forward(features, latent.readout(), mode)?.tensor()?.flatten_from(1)
     }
 
     /// Maps latent vectors `(batch, latent)` back to trials `(batch, time, 5, 9)`.
     pub fn decode(&self, latent: &Tensor, mode: Mode) -> Result<Tensor> {
+        self.reconstruct(latent, mode)?.tensor()
+    }
+
+    fn reconstruct(&self, latent: &Tensor, mode: Mode) -> Result<Flow> {
         let (batch, steps) = (latent.dim(0)?, self.architecture.steps);
         let MapShape { rows, columns, channels } = self.encoder.spatial.output();
-        let features = self.decoder.temporal.unroll(latent, steps, mode)?; // (batch, time, 96)
+        let features = self.decoder.temporal.unroll(latent.into(), steps, mode)?; // (batch, time, 96)
         let maps = features.reshape((batch * steps, rows, columns, channels))?;
-        self.decoder.spatial.forward(&maps, mode)?.reshape((batch, steps, ROWS, COLUMNS))
+        self.decoder.spatial.forward(maps, mode)?.reshape((batch, steps, ROWS, COLUMNS))
     }
 
     /// Maps latent vectors `(batch, latent)` to the logits `(batch)` of being a target, each
