@@ -1,0 +1,53 @@
+mod lab;
+mod service;
+
+use std::{
+    path::{Path, PathBuf},
+    time::{Duration, Instant},
+};
+
+pub use self::{
+    lab::{Lab, id},
+    service::{ADMIN_KEY, Process, Service, evoked},
+};
+
+/// Asks until there is an answer. The limit only keeps a broken test from hanging.
+pub async fn eventually<T>(what: &str, mut ask: impl AsyncFnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + Duration::from_secs(300);
+    loop {
+        if let Some(answer) = ask().await {
+            return answer;
+        }
+        assert!(Instant::now() < deadline, "waited in vain for {what}");
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    }
+}
+
+/// Says that a test is skipped. Under CI nothing may be.
+pub fn skip(lack: &str) {
+    use std::io::Write;
+    assert!(std::env::var("CI").as_deref() != Ok("true"), "{lack}");
+    // Unlike `eprintln!`, this is shown for a test that passes.
+    writeln!(std::io::stderr(), "skipped: {lack}").ok();
+}
+
+pub fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+pub fn shared_data() -> Option<PathBuf> {
+    let folder = std::env::var("EVOKED_TEST_DATA").unwrap_or("../shared/data".into());
+    let folder = repository().join(folder);
+    if !folder.is_dir() {
+        skip("there are no real recordings at EVOKED_TEST_DATA");
+    }
+    folder.is_dir().then_some(folder)
+}
+
+/// A simulated recording from one of the three set-ups, as EDF.
+pub fn edf(setup: usize, subject: u64, trials: usize) -> Vec<u8> {
+    let mut file = Vec::new();
+    let recording = eeg::simulate::setups()[setup].record(subject, trials);
+    eeg::formats::edf::write(&recording, &mut file).unwrap();
+    file
+}

@@ -1,0 +1,12 @@
+//! What a lab may rely on. Each test runs the real binary, with a Postgres and a Redis of its own.
+
+mod harness;
+
+mod command_line;
+mod faults;
+mod jobs;
+mod models;
+mod real_data;
+mod refusals;
+mod tenancy;
+mod uploads;

@@ -1,0 +1,115 @@
+//! The main job on real recordings, through the API alone.
+
+use std::path::{Path, PathBuf};
+
+use rand::{SeedableRng, rngs::ChaCha8Rng, seq::SliceRandom};
+use reqwest::multipart::Form;
+use serde_json::{Value, json};
+
+use crate::harness::{Lab, Service, id, shared_data};
+
+const SPELLER: &str = "gtec-unicorn-speller";
+const OTHERS: [&str; 4] =
+    ["bci-competition-2-iib", "brain-invaders-2012", "uci-eeg-database", "uwb-guess-the-number"];
+
+/// Uploads a folder, and checks each recording's trials against its `dataset.json`.
+async fn upload_folder(lab: &Lab, folder: &Path) -> String {
+    let about: Value =
+        std::fs::read_to_string(folder.join("dataset.json")).unwrap().parse().unwrap();
+    let dataset = lab.dataset().await;
+    for listed in about["recordings"].as_array().unwrap() {
+        let files = eeg::formats::with_side_files(&folder.join(listed["file"].as_str().unwrap()));
+        let recording = upload(lab, &dataset, &files).await;
+        let expected = json!({"target": listed["n_target"], "nontarget": listed["n_nontarget"]});
+        assert_eq!((&recording["subject"], &recording["trials"]), (&listed["subject"], &expected));
+    }
+    dataset
+}
+
+async fn upload(lab: &Lab, dataset: &str, files: &[PathBuf]) -> Value {
+    let pending = lab.client.upload(dataset, files, Form::new()).await.unwrap();
+    lab.client.wait(&format!("/v1/recordings/{}", id(&pending)), |_| {}).await.unwrap()
+}
+
+/// A dataset of subject 05, with the `trial_type` column in a random order.
+async fn upload_shuffled(lab: &Lab, folder: &Path) -> String {
+    let table = std::fs::read_to_string(folder.join("sub-05_ses-01_run-01_events.tsv")).unwrap();
+    let mut rows: Vec<Vec<_>> = table.lines().map(|line| line.split('\t').collect()).collect();
+    let column = rows[0].iter().position(|name| *name == "trial_type").unwrap();
+    let mut labels: Vec<_> = rows[1..].iter().map(|row| row[column]).collect();
+    labels.shuffle(&mut ChaCha8Rng::seed_from_u64(1));
+    rows[1..].iter_mut().zip(labels).for_each(|(row, label)| row[column] = label);
+
+    let scratch = tempfile::tempdir().unwrap();
+    let events = scratch.path().join("sub-05_events.tsv");
+    std::fs::write(&events, rows.iter().map(|row| row.join("\t") + "\n").collect::<String>())
+        .unwrap();
+    let dataset = lab.dataset().await;
+    upload(lab, &dataset, &[folder.join("sub-05_ses-01_run-01_eeg.edf"), events]).await;
+    dataset
+}
+
+#[tokio::test]
+async fn pretraining_on_five_datasets_shortens_a_new_subjects_calibration() {
+    let Some(data) = shared_data().map(|data| data.join("p300")) else { return };
+    let service = Service::start();
+    let lab = service.lab().await;
+    let mut datasets = Vec::new();
+    for name in OTHERS.into_iter().chain([SPELLER]) {
+        datasets.push(upload_folder(&lab, &data.join(name)).await);
+    }
+    let (speller, shuffled) = (&datasets[4], upload_shuffled(&lab, &data.join(SPELLER)).await);
+
+    let pretrained = lab
+        .run(json!({
+            "kind": "pretrain", "datasets": datasets, "method": {"name": "erpenet"},
+            "exclude": [{"dataset": speller, "subject": "05"}],
+        }))
+        .await;
+
+    let auc = async |mut job: Value, dataset: &str, train_trials: Option<usize>| {
+        (job["dataset"], job["subjects"]) = (json!(dataset), json!(["05"]));
+        job["protocol"] = json!({"name": "chronological", "train_trials": train_trials});
+        lab.run(job).await["metrics"]["auc"].as_f64().unwrap()
+    };
+    let finetune = json!({"kind": "finetune", "model": pretrained["model"]});
+    let evaluate = json!({"kind": "evaluate", "methods": [{"name": "erpenet"}]});
+    let half = auc(finetune.clone(), speller, None).await;
+    let few = auc(finetune.clone(), speller, Some(240)).await;
+    let few_from_random = auc(evaluate, speller, Some(240)).await;
+    let chance = auc(finetune, &shuffled, None).await;
+
+    println!(
+        "half {half:.3}, 240 trials {few:.3} against {few_from_random:.3}, shuffled {chance:.3}"
+    );
+    assert!(half >= 0.89);
+    assert!(few - few_from_random >= 0.08);
+    // With 75 targets among 600 trials, AUC by chance has a standard deviation of 0.036.
+    assert!((chance - 0.5).abs() < 0.1);
+}
+
+#[tokio::test]
+async fn the_paper_preset_trains_with_falling_losses() {
+    let Some(data) = shared_data().map(|data| data.join("p300")) else { return };
+    let service = Service::start();
+    let lab = service.lab().await;
+    let datasets = [
+        upload_folder(&lab, &data.join(OTHERS[1])).await,
+        upload_folder(&lab, &data.join(OTHERS[2])).await,
+    ];
+
+    let method = json!({"name": "erpenet", "preset": "paper", "passes": 4});
+    let run = lab.run(json!({"kind": "pretrain", "datasets": datasets, "method": method})).await;
+
+    let passes = run["folds"][0]["curve"]["passes"].as_array().unwrap();
+    let curve = |part| {
+        passes.iter().map(|pass| pass["training"][part].as_f64().unwrap()).collect::<Vec<_>>()
+    };
+    println!("{:?} {:?} {:?}", curve("loss"), curve("cross_entropy"), curve("squared_error"));
+    assert!(curve("loss").is_sorted_by(|earlier, later| earlier > later));
+    assert!(curve("squared_error")[3] < curve("squared_error")[0]);
+    let recording = json!({"recording": lab.recordings(&datasets[0]).await[0]["id"], "limit": 1});
+    let encoded =
+        lab.post(&format!("/v1/models/{}/encode", run["model"].as_str().unwrap()), recording).await;
+    assert_eq!(encoded["items"][0]["latent"].as_array().unwrap().len(), 512);
+}
