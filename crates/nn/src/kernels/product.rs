@@ -83,7 +83,8 @@ macro_rules! tallest {
     ($kernel:ident, $rows:expr, $($argument:expr),*) => {
         match $rows {
             8.. if has_32_registers::<S>() => $kernel::<S, 8>($($argument),*),
-            6.. => $kernel::<S, 6>($($argument),*),
+            // Two rows are too few to hide the latency of an addition, so eight are 4 + 4.
+            6..8 | 9.. => $kernel::<S, 6>($($argument),*),
             4.. => $kernel::<S, 4>($($argument),*),
             2.. => $kernel::<S, 2>($($argument),*),
             _ => $kernel::<S, 1>($($argument),*),

@@ -66,8 +66,8 @@ pub struct Link {
 /// A convolution as a table of links.
 ///
 /// Taps that fall on padding have no link. Taps that fall on copies of one upsampled pixel share
-/// a link, whose matrix is the sum of theirs. On maps of a few pixels, that leaves between a
-/// third and four fifths of the textbook's multiplications.
+/// a link, whose matrix is the sum of theirs. On maps of a few pixels, that leaves a third to
+/// four fifths of the textbook's multiplications.
 #[derive(Debug)]
 pub struct Wiring {
     pub input: MapShape,
