@@ -39,8 +39,8 @@ class Preset:
 
 PRESETS = {
     "paper": Preset(100, 512, None, [0, 0, 0], (0.667, 1.0), 4e-6),
-    "compact": Preset(32, 16, 8, [1, 0, 1], (0.6, 0.4), 2e-5),
-    "uneven": Preset(13, 10, 4, [0, 2, 1], (0.6, 0.4), 5e-5),
+    "compact": Preset(32, 16, 8, [1, 0, 1], (0.6, 0.4), 6e-6),
+    "uneven": Preset(13, 10, 4, [0, 2, 1], (0.6, 0.4), 1.5e-5),
 }
 
 
