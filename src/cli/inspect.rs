@@ -1,9 +1,9 @@
 use std::{collections::BTreeMap, path::PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use eeg::{
     Summary,
-    formats::{self, ReadOptions},
+    formats::{self, ReadOptions, Variables},
 };
 
 #[derive(clap::Args)]
@@ -22,14 +22,36 @@ pub struct Args {
     /// The unit of the samples, such as uV or V.
     #[arg(long)]
     unit: Option<String>,
+    /// Where a plain .mat or .npz file keeps its parts, such as signal=eeg,labels=y. The parts are
+    /// signal, events, labels, sampling_rate and channels.
+    #[arg(long, value_name = "PART=NAME,...", value_parser = parse_variables)]
+    variables: Option<Variables>,
+    /// The name of the XDF stream that holds the EEG.
+    #[arg(long)]
+    stream: Option<String>,
+    /// The channel, table column or BCI2000 state whose codes are events.
+    #[arg(long)]
+    trigger_channel: Option<String>,
+}
+
+fn parse_variables(pairs: &str) -> Result<Variables> {
+    let pair = |pair: &str| {
+        let (part, name) = pair.split_once('=').context("write PART=NAME, as in signal=eeg")?;
+        Ok((part.trim().to_owned(), name.trim().into()))
+    };
+    let parts: serde_json::Map<_, _> = pairs.split(',').map(pair).collect::<Result<_>>()?;
+    Ok(serde_json::from_value(parts.into())?)
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let Args { mut files, json, sampling_rate, channels, unit } = args;
+    let Args { mut files, json, sampling_rate, channels, unit, variables, stream, trigger_channel } =
+        args;
+    let variables = variables.unwrap_or_default();
+    let options = ReadOptions { sampling_rate, channels, unit, variables, stream, trigger_channel };
     if let [main] = &files[..] {
         files = formats::with_side_files(main);
     }
-    let summary = formats::read(&files, &ReadOptions { sampling_rate, channels, unit })?.summary();
+    let summary = formats::read(&files, &options)?.summary();
     super::print(&if json { serde_json::to_string(&summary)? } else { describe(&summary) })
 }
 

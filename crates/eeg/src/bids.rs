@@ -9,6 +9,16 @@ pub struct Entities {
 }
 
 impl Entities {
+    /// What the file's name says, or else its nearest `sub-*` and `ses-*` folders.
+    pub fn from_path(path: &str) -> Self {
+        let parts = path.rsplit(['/', '\\']).map(Self::from_file_name);
+        parts.fold(Self::default(), |inner, outer| Self {
+            subject: inner.subject.or(outer.subject),
+            session: inner.session.or(outer.session),
+            run: inner.run.or(outer.run),
+        })
+    }
+
     pub fn from_file_name(name: &str) -> Self {
         let name = name.rsplit(['/', '\\']).next().unwrap_or(name);
         let stem = name.split('.').next().unwrap_or(name);

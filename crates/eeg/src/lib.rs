@@ -10,12 +10,14 @@ mod electrode;
 pub mod formats;
 pub mod grid;
 pub mod limits;
+pub mod quality;
 mod rate;
 mod recording;
 pub mod simulate;
 pub mod trials;
 
 pub use electrode::Electrode;
+pub use formats::archive;
 pub use rate::SampleRate;
 pub use recording::{
     Channel, ChannelSummary, Event, EventSummary, InvalidRecording, Layout, Moment, Recording,

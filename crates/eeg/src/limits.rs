@@ -20,8 +20,17 @@ pub const METADATA_BYTES: u64 = 256 << 20;
 /// Bytes in a file of samples written as text.
 pub const TEXT_BYTES: u64 = 2 << 30;
 
-/// Bytes that one member of an archive may unpack to.
+/// Bytes that a gzipped file, or one array of a `.npz` or `.mat` file, may unpack to.
 pub const UNPACKED_BYTES: u64 = 8 << 30;
+
+/// Bytes that a zip archive of recordings may unpack to.
+pub const ARCHIVE_BYTES: u64 = 16 << 30;
+
+/// Files and folders in an archive, or under a folder that is searched.
+pub const ENTRIES: usize = 50_000;
+
+/// Folders within folders, and MATLAB structs or cells within each other.
+pub const NESTING: usize = 16;
 
 /// Sampling rates, of recordings and of trials.
 pub const RATE_HZ: RangeInclusive<f64> = 1.0..=200_000.0;

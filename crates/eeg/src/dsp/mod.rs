@@ -1,5 +1,6 @@
 //! Filters, resampling and interpolation, as SciPy and MNE compute them.
 
+mod amplitude;
 mod filter;
 mod mains;
 mod resample;
@@ -7,7 +8,7 @@ mod spline;
 
 use std::ops::Range;
 
-pub(crate) use resample::Taps;
+pub(crate) use {amplitude::typical_amplitudes, resample::Taps};
 pub use {
     filter::{Filter, FilterError},
     mains::detect_mains,

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::text::listed;
 use crate::{
     Channel, Layout, Recording,
-    dsp::{median, spread_windows},
+    dsp::{median, typical_amplitudes},
 };
 
 /// How far EEG strays from its mean within a second, with a wide margin on both sides.
@@ -83,31 +83,14 @@ fn no_signal(recording: &Recording) -> Option<String> {
     dead.then(|| "every channel is flat or NaN, so this cannot be EEG".to_owned())
 }
 
-/// Judges the median second of the median channel, so offsets and artefacts do not count.
 fn amplitude(recording: &Recording) -> Option<String> {
-    let pieces = recording.layout().pieces();
-    let longest = pieces.iter().map(|piece| piece.len()).max()?;
-    let windows = spread_windows(&pieces, longest.min(recording.sampling_rate.hz() as usize), 32);
-    let any_electrode = recording.channels.iter().any(|channel| channel.electrode.is_some());
-    let of_channel = |index: usize| {
-        let deviations = windows.iter().map(|w| deviation(&recording.signal(index)[w.clone()]));
-        median(deviations.filter(|&uv| uv > 0.0).collect())
-    };
-    let typical = (recording.channels.iter().enumerate())
-        .filter(|(_, c)| c.own_rate_hz.is_none() && c.electrode.is_some() == any_electrode)
-        .filter_map(|(index, _)| of_channel(index));
-    let uv = median(typical.collect()).filter(|uv| !PLAUSIBLE_UV.contains(uv))?;
+    let mut amplitudes = typical_amplitudes(recording, &recording.eeg_channels());
+    amplitudes.retain(|&uv| uv > 0.0);
+    let uv = median(amplitudes).filter(|uv| !PLAUSIBLE_UV.contains(uv))?;
     Some(format!(
         "amplitudes of about {uv:.1e} µV cannot be EEG, which has 1 to 100 µV: \
          if the samples are in another unit, give the option `unit`"
     ))
-}
-
-/// The mean distance from the mean.
-fn deviation(samples: &[f32]) -> f64 {
-    let (values, count) = (samples.iter().copied().map(f64::from), samples.len() as f64);
-    let mean = values.clone().sum::<f64>() / count;
-    values.map(|value| (value - mean).abs()).sum::<f64>() / count
 }
 
 fn left_out(recording: &Recording, why: &str, is: impl Fn(&Channel) -> bool) -> Option<String> {

@@ -23,9 +23,20 @@ impl Input {
         Self { name, path: path.to_owned() }
     }
 
-    /// The name without its extension, in lower case.
+    /// The name without its extension and any `.gz` after that, in lower case.
     pub fn stem(&self) -> String {
-        self.name.rsplit_once('.').map_or(&*self.name, |(stem, _)| stem).to_lowercase()
+        let name = self.name.to_lowercase();
+        let name = name.trim_end_matches(".gz");
+        name.rsplit_once('.').map_or(name, |(stem, _)| stem).to_owned()
+    }
+
+    /// What the stems of a recording's files share: `s1` for `s1_raw.fif` and `s1-eve.fif`.
+    pub fn recording_name(&self) -> String {
+        let mut stem = &*self.stem();
+        while let Some((rest, "eeg" | "raw" | "eve")) = stem.rsplit_once(['_', '-']) {
+            stem = rest;
+        }
+        stem.to_owned()
     }
 
     /// In lower case.

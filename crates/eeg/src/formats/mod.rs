@@ -3,14 +3,17 @@
 //! A format is a [`Reader`] in [`READERS`]. It tells what its file says in a [`Draft`]; names,
 //! units, side files and sanity checks are then handled alike for all formats.
 
+pub mod archive;
 mod brainvision;
 mod checks;
+mod discover;
 mod draft;
 pub mod edf;
 mod error;
 mod files;
 mod npz;
 mod number;
+mod options;
 mod sidecars;
 mod table;
 mod text;
@@ -18,13 +21,17 @@ mod unit;
 
 use std::path::{Path, PathBuf};
 
-pub use self::error::ReadError;
+pub use self::{
+    discover::{Found, discover},
+    error::ReadError,
+    options::{ReadOptions, Variables},
+};
 use self::{
     draft::Draft,
     error::{Problem, refuse},
     files::{Files, Input},
 };
-use crate::{Recording, SampleRate};
+use crate::Recording;
 
 /// Tried in this order.
 const READERS: [&dyn Reader; 3] = [&brainvision::BrainVision, &edf::Edf, &npz::Npz];
@@ -45,30 +52,6 @@ trait Reader {
     }
 
     fn read(&self, main: &Input, files: &Files, options: &ReadOptions) -> Result<Draft, Problem>;
-}
-
-/// What a user may know that the file does not say.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct ReadOptions {
-    /// In Hz, for a file that states none.
-    pub sampling_rate: Option<f64>,
-    /// A name for each channel, in order, in place of any that the file has.
-    pub channels: Option<Vec<String>>,
-    /// The unit of the samples (`V`, `mV`, `uV` or `nV`), in place of any that the file states.
-    pub unit: Option<String>,
-}
-
-impl ReadOptions {
-    fn rate(&self, stated_hz: Option<f64>) -> Result<SampleRate, Problem> {
-        match (stated_hz, self.sampling_rate) {
-            (None, None) => refuse!("it states no sampling rate: give the option `sampling_rate`"),
-            (Some(stated), Some(given)) if (stated / given - 1.0).abs() > 1e-4 => refuse!(
-                "it is sampled at {stated} Hz, but the option `sampling_rate` says {given}: \
-                 leave the option out"
-            ),
-            (Some(hz), _) | (None, Some(hz)) => Ok(SampleRate::new(hz)?),
-        }
-    }
 }
 
 /// Reads one recording from all of its files, given in any order.
@@ -109,7 +92,10 @@ pub fn with_side_files(path: &Path) -> Vec<PathBuf> {
         namesakes.filter_map(with_companions).find(|files| files.contains(&given))
     };
     let mut files = with_companions(&given).or_else(by_namesake).unwrap_or(vec![given.clone()]);
-    files.extend(sidecars::beside(&files[0], &folder).cloned().collect::<Vec<_>>());
+    let above = sidecars::bids_folders_above(path);
+    let folders: Vec<_> = [&folder].into_iter().chain(&above).collect();
+    let in_bids = folders.iter().any(|folder| sidecars::is_bids_root(folder));
+    files.extend(sidecars::find(&files[0], &folders, in_bids).into_iter().cloned());
     files.into_iter().map(|file| file.path).collect()
 }
 

@@ -1,5 +1,7 @@
 //! The BIDS tables that may come with a recording of any format.
 
+use std::path::{self, Path};
+
 use super::{Draft, Files, Input, Problem, ReadError, refuse, table::Row, table::Table, text};
 use crate::{Event, InvalidRecording, Layout, Moment, limits};
 
@@ -15,13 +17,41 @@ pub(super) fn is_sidecar(file: &Input) -> bool {
     extension == "json" || extension == "tsv" && known.iter().any(|k| file.stem().ends_with(k))
 }
 
-/// The tables in `folder` that are named after `main`.
-pub(super) fn beside<'a>(main: &Input, folder: &'a Files) -> impl Iterator<Item = &'a Input> {
+pub(super) fn is_bids_root(folder: &Files) -> bool {
+    folder.named("dataset_description.json").is_some()
+}
+
+/// The folders above that of `file`, up to the root of its BIDS dataset. Empty outside of one.
+pub(super) fn bids_folders_above(file: &Path) -> Vec<Files> {
+    // A recording lies no deeper than in sub-*/ses-*/eeg.
+    const DEEPEST: usize = 3;
+    let file = path::absolute(file).unwrap_or_default();
+    let folders: Vec<_> = file.ancestors().skip(1).take(DEEPEST).collect();
+    let lies_in_root = |folder: &&Path| folder.with_file_name("dataset_description.json").is_file();
+    let count = folders.iter().position(lies_in_root).map_or(0, |last| last + 1);
+    folders[..count].iter().map(|folder| Files::beside(folder)).collect()
+}
+
+/// The tables that apply to `main`, from the first of `folders` that has each.
+///
+/// A table applies if it is named after `main`. With `inherit`, as in BIDS, it is enough that its
+/// name says nothing that the name of `main` does not: `task-oddball_events.tsv`.
+pub(super) fn find<'a>(main: &Input, folders: &[&'a Files], inherit: bool) -> Vec<&'a Input> {
     let stem = main.stem();
-    TABLES.into_iter().filter_map(move |(suffix, _)| {
-        let entities = stem.strip_suffix("_eeg").unwrap_or(&stem);
-        [entities, &stem].iter().find_map(|prefix| folder.named(&format!("{prefix}_{suffix}")))
-    })
+    let own: Vec<_> = stem.split('_').collect();
+    let closeness = |table: &Input, suffix| {
+        let name = table.name.to_lowercase();
+        let prefix = name.strip_suffix(suffix)?.trim_end_matches(['_', '-']);
+        let applies = inherit && prefix.split_terminator('_').all(|part| own.contains(&part));
+        (applies || [&stem, main.recording_name().as_str()].contains(&prefix))
+            .then_some(prefix.len())
+    };
+    let closest = |folder: &&'a Files, suffix| {
+        let candidates = folder.iter().filter_map(|table| Some((closeness(table, suffix)?, table)));
+        candidates.max().map(|(_, table)| table)
+    };
+    let nearest = |(suffix, _)| folders.iter().find_map(|folder| closest(folder, suffix));
+    TABLES.into_iter().filter_map(nearest).collect()
 }
 
 /// Applies the tables among `files`, and warns of any file that serves no purpose.

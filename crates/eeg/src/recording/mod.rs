@@ -20,7 +20,7 @@ use crate::{Electrode, SampleRate, limits};
 /// One subject's session and run: channels of samples, and the events among them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Recording {
-    /// Where it came from: `edf`, `brainvision`, `npz`, `trials` or `simulated`.
+    /// Where it came from: a file format such as `edf`, or else `trials` or `simulated`.
     pub format: String,
     pub sampling_rate: SampleRate,
     pub channels: Vec<Channel>,
@@ -153,6 +153,13 @@ impl Recording {
     pub fn is_dead(&self, channel: usize) -> bool {
         let mut finite = self.signals[channel].iter().filter(|sample| sample.is_finite());
         finite.next().is_none_or(|first| finite.all(|sample| sample == first))
+    }
+
+    /// The electrodes at the recording's rate, or all channels at that rate if none is known.
+    pub(crate) fn eeg_channels(&self) -> Vec<usize> {
+        let at_rate = || self.channels.iter().enumerate().filter(|(_, c)| c.own_rate_hz.is_none());
+        let any_electrode = at_rate().any(|(_, channel)| channel.electrode.is_some());
+        at_rate().filter(|(_, c)| c.electrode.is_some() == any_electrode).map(|(n, _)| n).collect()
     }
 
     /// Stored samples in a channel, or in one epoch of it if the recording is pre-cut.

@@ -7,7 +7,7 @@ use super::{
     selection::Selection, window::Window,
 };
 use crate::{
-    Recording,
+    Channel, Layout, Recording, SampleRate,
     dsp::{self, Filter},
     limits,
 };
@@ -21,6 +21,21 @@ struct Place {
 }
 
 impl Pipeline {
+    /// Refuses what [`cut`](Self::cut) would, as far as that is known without the signal.
+    ///
+    /// `pre_cut` is the `(tmin_s, n_samples)` of a recording that came cut into trials.
+    pub fn check_for(
+        &self,
+        rate: SampleRate,
+        pre_cut: Option<(f64, usize)>,
+        channels: &[Channel],
+    ) -> Result<(), PipelineError> {
+        self.validate()?;
+        Selection::by_name(self, channels)?;
+        self.filter(rate, || None)?;
+        Window::new(self, rate, pre_cut).map(drop)
+    }
+
     /// Cuts a trial for each of `events`, which index `recording.events`.
     ///
     /// Every stretch free of breaks and NaN is filtered alone, so a trial's samples depend neither
@@ -30,8 +45,13 @@ impl Pipeline {
         let known = events.iter().all(|&event| event < recording.events.len());
         require(known, "events", "the recording has no such event")?;
         let selection = Selection::new(self, recording)?;
-        let filter = self.filter(recording, &selection.live)?;
-        let window = Window::new(self, recording)?;
+        let rate = recording.sampling_rate;
+        let filter = self.filter(rate, || dsp::detect_mains(recording, &selection.live))?;
+        let pre_cut = match *recording.layout() {
+            Layout::Continuous(_) => None,
+            Layout::Epochs { tmin_s, n_samples, .. } => Some((tmin_s, n_samples)),
+        };
+        let window = Window::new(self, rate, pre_cut)?;
 
         let steps = self.steps();
         let mut sources = selection.live.clone();
@@ -76,11 +96,14 @@ impl Pipeline {
         Ok(trials)
     }
 
-    fn filter(&self, recording: &Recording, channels: &[usize]) -> Result<Filter, PipelineError> {
-        let rate = recording.sampling_rate;
+    fn filter(
+        &self,
+        rate: SampleRate,
+        mains_hz: impl FnOnce() -> Option<f64>,
+    ) -> Result<Filter, PipelineError> {
         let notch_hz = match self.notch {
             Notch::Off => None,
-            Notch::Mains => dsp::detect_mains(recording, channels),
+            Notch::Mains => mains_hz(),
             Notch::At(hz) => Some(hz),
         };
         let or_none = |field, filter: Option<Result<Filter, dsp::FilterError>>| {

@@ -1,7 +1,7 @@
 //! Which channels of a recording a pipeline uses.
 
 use super::{Pipeline, PipelineError, Reference, pipeline::require};
-use crate::{Electrode, Recording};
+use crate::{Channel, Electrode, Recording};
 
 /// Indices into a recording's channels.
 pub(super) struct Selection {
@@ -14,41 +14,54 @@ pub(super) struct Selection {
 }
 
 impl Selection {
+    /// What the channels' names decide, taking all of them to have a signal.
+    pub fn by_name(pipeline: &Pipeline, channels: &[Channel]) -> Result<Self, PipelineError> {
+        Self::among(pipeline, channels, |_| true)
+    }
+
     pub fn new(pipeline: &Pipeline, recording: &Recording) -> Result<Self, PipelineError> {
+        let selection = Self::among(pipeline, &recording.channels, |c| !recording.is_dead(c))?;
+        // A flat reference is allowed: that is how some files store the recorded one.
+        for &channel in &selection.reference {
+            let name = &recording.channels[channel].name;
+            let has_samples = recording.signal(channel).iter().any(|sample| sample.is_finite());
+            require(has_samples, "reference", format_args!("{name} is NaN throughout"))?;
+        }
+        Ok(selection)
+    }
+
+    fn among(
+        pipeline: &Pipeline,
+        channels: &[Channel],
+        is_live: impl Fn(usize) -> bool,
+    ) -> Result<Self, PipelineError> {
         let wanted = match &pipeline.channels {
-            Some(names) => find_all("channels", names, recording)?,
-            None => good_electrodes(recording)?,
+            Some(names) => find_all("channels", names, channels)?,
+            None => good_electrodes(channels)?,
         };
-        let (live, dead): (Vec<_>, _) =
-            wanted.into_iter().partition(|&channel| !recording.is_dead(channel));
+        let (live, dead): (Vec<_>, _) = wanted.into_iter().partition(|&channel| is_live(channel));
         require(!live.is_empty(), "channels", "each is flat or NaN throughout the recording")?;
 
         let reference = match &pipeline.reference {
             Reference::AsRecorded => Vec::new(),
             Reference::Average => live.clone(),
-            Reference::Channels(names) => find_all("reference", names, recording)?,
+            Reference::Channels(names) => find_all("reference", names, channels)?,
         };
-        // A flat reference is allowed: that is how some files store the recorded one.
-        for &channel in &reference {
-            let name = &recording.channels[channel].name;
-            let has_samples = recording.signal(channel).iter().any(|sample| sample.is_finite());
-            require(has_samples, "reference", format_args!("{name} is NaN throughout"))?;
-        }
         let cancels = live.len() == 1 && reference == live;
         require(!cancels, "reference", "the only channel cannot be its own reference")?;
         Ok(Self { live, dead, reference })
     }
 }
 
-fn good_electrodes(recording: &Recording) -> Result<Vec<usize>, PipelineError> {
-    let good: Vec<_> = (recording.channels.iter().enumerate())
+fn good_electrodes(channels: &[Channel]) -> Result<Vec<usize>, PipelineError> {
+    let good: Vec<_> = (channels.iter().enumerate())
         .filter(|(_, c)| c.electrode.is_some() && !c.bad && c.own_rate_hz.is_none())
         .map(|(index, _)| index)
         .collect();
     let problem = format_args!(
         "none of the recording's channels ({}) is a usable 10-10 electrode: list the ones to use, \
          or upload it again with their 10-10 names in the option `channels`",
-        listing(recording)
+        listing(channels)
     );
     require(!good.is_empty(), "channels", problem)?;
     Ok(good)
@@ -57,34 +70,33 @@ fn good_electrodes(recording: &Recording) -> Result<Vec<usize>, PipelineError> {
 fn find_all(
     field: &'static str,
     names: &[String],
-    recording: &Recording,
+    channels: &[Channel],
 ) -> Result<Vec<usize>, PipelineError> {
     let mut found = Vec::new();
     for name in names {
-        let Some(index) = find(name.trim(), recording) else {
-            let problem = format_args!("the recording has no {name}, only {}", listing(recording));
+        let Some(index) = find(name.trim(), channels) else {
+            let problem = format_args!("the recording has no {name}, only {}", listing(channels));
             return Err(PipelineError::new(field, problem));
         };
-        let channel = &recording.channels[index];
+        let channel = &channels[index];
         let twice = format_args!("two of the names mean the channel {}", channel.name);
         require(!found.contains(&index), field, twice)?;
-        let off_rate = format_args!("{name} is not sampled at {}", recording.sampling_rate);
+        let off_rate = format_args!("{name} is not sampled at the recording's rate");
         require(channel.own_rate_hz.is_none(), field, off_rate)?;
         found.push(index);
     }
     Ok(found)
 }
 
-fn find(name: &str, recording: &Recording) -> Option<usize> {
-    let channels = || recording.channels.iter();
+fn find(name: &str, channels: &[Channel]) -> Option<usize> {
     let electrode = Electrode::parse(name);
-    (channels().position(|channel| channel.name == name))
-        .or_else(|| channels().position(|channel| channel.name.eq_ignore_ascii_case(name)))
-        .or_else(|| channels().position(|c| electrode.is_some() && c.electrode == electrode))
+    (channels.iter().position(|channel| channel.name == name))
+        .or_else(|| channels.iter().position(|channel| channel.name.eq_ignore_ascii_case(name)))
+        .or_else(|| channels.iter().position(|c| electrode.is_some() && c.electrode == electrode))
 }
 
-fn listing(recording: &Recording) -> String {
+fn listing(channels: &[Channel]) -> String {
     const SHOWN: usize = 32;
-    let names: Vec<_> = recording.channels.iter().take(SHOWN).map(|c| c.name.as_str()).collect();
-    names.join(", ") + if recording.channels.len() > SHOWN { ", …" } else { "" }
+    let names: Vec<_> = channels.iter().take(SHOWN).map(|c| c.name.as_str()).collect();
+    names.join(", ") + if channels.len() > SHOWN { ", …" } else { "" }
 }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::{Pipeline, PipelineError, pipeline::require};
-use crate::{Layout, Recording, dsp::Taps, limits};
+use crate::{SampleRate, dsp::Taps, limits};
 
 pub(super) struct Window {
     /// The recorded samples that a trial needs, counted from its anchor: the event's sample, or
@@ -17,12 +17,14 @@ pub(super) struct Window {
 }
 
 impl Window {
-    pub fn new(pipeline: &Pipeline, recording: &Recording) -> Result<Self, PipelineError> {
-        let (from, to) = (recording.sampling_rate, pipeline.rate()?);
-        let anchor_s = match recording.layout() {
-            Layout::Continuous(_) => 0.0,
-            Layout::Epochs { tmin_s, .. } => *tmin_s,
-        };
+    /// For a recording at the rate `from`, which may come cut into trials of `(tmin_s, n_samples)`.
+    pub fn new(
+        pipeline: &Pipeline,
+        from: SampleRate,
+        pre_cut: Option<(f64, usize)>,
+    ) -> Result<Self, PipelineError> {
+        let to = pipeline.rate()?;
+        let anchor_s = pre_cut.map_or(0.0, |(tmin_s, _)| tmin_s);
         let (mut earliest, mut latest) = (isize::MAX, isize::MIN);
         let mut taps = |field, stretch: [f64; 2]| {
             let steps = pipeline.steps_in(stretch);
@@ -35,7 +37,7 @@ impl Window {
 
             let short = first.abs_diff(last) < limits::TRIAL_SPAN;
             require(short, field, format_args!("it is too long for a recording at {from}"))?;
-            if let Layout::Epochs { n_samples, .. } = *recording.layout() {
+            if let Some((_, n_samples)) = pre_cut {
                 let ([start, end], end_s) = (stretch, anchor_s + n_samples as f64 / from.hz());
                 let problem = format_args!(
                     "{start} to {end} s reaches outside the recording's pre-cut trials: \

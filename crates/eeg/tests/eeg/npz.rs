@@ -47,6 +47,7 @@ fn options_supply_what_the_file_lacks() {
         sampling_rate: Some(100.0),
         channels: Some(strings(&["O1", "O2"])),
         unit: Some("mV".to_owned()),
+        ..ReadOptions::default()
     };
     for name in ["bare.npz", "pickled.npz"] {
         let recording = read_with(&[(name, fixture(name))], &options).unwrap();

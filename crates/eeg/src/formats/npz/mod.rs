@@ -8,7 +8,7 @@ use std::{
 };
 
 use rayon::prelude::*;
-use zip::{ZipArchive, result::ZipError};
+use zip::ZipArchive;
 
 use self::npy::Array;
 use super::{Draft, Files, Input, Problem, ReadOptions, Reader, draft::Signal, refuse, text};
@@ -237,14 +237,5 @@ impl Archive {
         }
         let event = |(sample, code): (f64, _)| Event::new(code, Moment::Onset(sample / rate.hz()));
         Ok(rows.into_iter().map(event).collect())
-    }
-}
-
-impl From<ZipError> for Problem {
-    fn from(error: ZipError) -> Self {
-        match error {
-            ZipError::Io(error) => error.into(),
-            _ => Self::Said(format!("the archive cannot be opened ({error}): save it again")),
-        }
     }
 }

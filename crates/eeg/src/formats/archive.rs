@@ -1,0 +1,121 @@
+//! Zip archives of many recordings.
+
+use std::{
+    fs::{self, File},
+    io::{self, BufReader, ErrorKind, Read},
+    path::{Path, PathBuf},
+};
+
+use zip::{ZipArchive, result::ZipError};
+
+pub use super::Found;
+use super::{Input, Problem, ReadError, Reader, discover, npz::Npz, refuse, text::quoted};
+use crate::{InvalidRecording, limits};
+
+/// Whether this is a zip archive other than a NumPy `.npz`, whatever it is called.
+pub fn is_archive(path: &Path) -> bool {
+    Input::new(path).start().is_ok_and(|start| is_zip(&start) && !Npz.recognises(&start))
+}
+
+pub(super) fn is_zip(start: &[u8]) -> bool {
+    start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06")
+}
+
+/// Unpacks `zip` into the empty folder `into`, and finds its recordings: at least one.
+///
+/// Nothing is written outside `into`. A link or a damaged member becomes an empty file, so that
+/// only its own recording fails.
+pub fn unpack(zip: &Path, into: &Path) -> Result<Vec<Found>, ReadError> {
+    unpack_at_most(zip, into, limits::ARCHIVE_BYTES)
+}
+
+/// Like [`unpack`], with another limit on the bytes written.
+pub fn unpack_at_most(zip: &Path, into: &Path, most_bytes: u64) -> Result<Vec<Found>, ReadError> {
+    let zip = Input::new(zip);
+    extract(&zip, into, most_bytes).map_err(|problem| zip.blame(problem))?;
+    let found = discover::discover(into)?;
+    if found.is_empty() {
+        let problem = "it holds no recording in a known format outside `derivatives` and \
+                       `sourcedata`: zip the folder with the raw recordings";
+        return Err(zip.blame(Problem::Said(problem.to_owned())));
+    }
+    Ok(found)
+}
+
+fn extract(zip: &Input, into: &Path, most_bytes: u64) -> Result<(), Problem> {
+    let mut archive = ZipArchive::new(BufReader::new(zip.open()?))?;
+    InvalidRecording::check_count("files and folders", archive.len(), limits::ENTRIES)?;
+    fs::create_dir_all(into)?;
+    let mut written = 0;
+    for index in 0..archive.len() {
+        let name = archive.name_for_index(index).transpose()?.unwrap_or_default().into_owned();
+        let Some(path) = place(&name)? else { continue };
+        let mut file = create(&into.join(path), &name)?;
+        let member = match archive.by_index(index) {
+            Ok(member) if !member.is_symlink() => member,
+            Ok(_) | Err(ZipError::InvalidArchive(_) | ZipError::Io(_)) => continue,
+            Err(_) => refuse!(
+                "{} is encrypted or compressed in an unusual way: zip it again, with plain \
+                 Deflate and no password",
+                quoted(&name)
+            ),
+        };
+        let room = (most_bytes - written).saturating_add(1);
+        let outcome = io::copy(&mut member.take(room), &mut file);
+        written += file.metadata()?.len();
+        if written > most_bytes {
+            refuse!("it unpacks to more than the limit of {most_bytes} bytes: send it in parts");
+        }
+        match outcome.map_err(Problem::from) {
+            Err(Problem::Said(_)) => file.set_len(0)?,
+            outcome => drop(outcome?),
+        }
+    }
+    Ok(())
+}
+
+/// Where a member goes, from the top of the folder. `None` if it is not wanted.
+fn place(name: &str) -> Result<Option<PathBuf>, Problem> {
+    // Windows tools write backslashes, and some start with a drive or a slash.
+    let is_step = |part: &&str| !["", "."].contains(part) && !part.ends_with(':');
+    let parts: Vec<_> = name.split(['/', '\\']).filter(is_step).collect();
+    if parts.contains(&"..") || name.contains('\0') {
+        refuse!("the path {} leads outside it: zip the folder again", quoted(name));
+    }
+    if parts.is_empty()
+        || name.ends_with(['/', '\\'])
+        || parts.iter().any(|part| discover::is_skipped(part))
+    {
+        return Ok(None);
+    }
+    if parts.len() > limits::NESTING + 1 {
+        refuse!("its folders lie more than {} deep: move the recordings up", limits::NESTING);
+    }
+    Ok(Some(parts.into_iter().collect()))
+}
+
+fn create(path: &Path, name: &str) -> Result<File, Problem> {
+    let folder = path.parent().map_or(Ok(()), fs::create_dir_all);
+    match folder.and_then(|()| File::create_new(path)) {
+        Ok(file) => Ok(file),
+        Err(error) => match error.kind() {
+            ErrorKind::AlreadyExists | ErrorKind::NotADirectory => {
+                refuse!("two of its members share the path {}: rename one", quoted(name))
+            }
+            ErrorKind::InvalidFilename => {
+                refuse!("the name {} is too long: shorten it", quoted(name))
+            }
+            _ => Err(error.into()),
+        },
+    }
+}
+
+impl From<ZipError> for Problem {
+    fn from(error: ZipError) -> Self {
+        match error {
+            // A false offset makes a seek fail, with a code as if the system were to blame.
+            ZipError::Io(error) if error.kind() != ErrorKind::InvalidInput => error.into(),
+            _ => Self::Said(format!("the archive cannot be opened ({error}): save it again")),
+        }
+    }
+}

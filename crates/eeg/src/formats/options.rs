@@ -1,0 +1,50 @@
+//! What a user may know that a file does not say.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Problem, refuse};
+use crate::SampleRate;
+
+/// An option that a file's format has no use for is ignored, so that one set serves a whole folder.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct ReadOptions {
+    /// In Hz, for a file that states none.
+    pub sampling_rate: Option<f64>,
+    /// A name for each channel, in order, in place of any that the file has.
+    pub channels: Option<Vec<String>>,
+    /// The unit of the samples (`V`, `mV`, `uV` or `nV`), in place of any that the file states.
+    pub unit: Option<String>,
+    /// Where a plain `.mat` or `.npz` file keeps its parts.
+    pub variables: Variables,
+    /// The name of the XDF stream that holds the EEG.
+    pub stream: Option<String>,
+    /// The channel, table column or BCI2000 state whose codes are events.
+    pub trigger_channel: Option<String>,
+}
+
+/// Names such as `X`, `run.eeg` or `data{2}.X`. A part left out is sought under customary names.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Variables {
+    pub signal: Option<String>,
+    /// A code for each sample, rows of sample and code, or the samples at which `labels` apply.
+    pub events: Option<String>,
+    /// A label for each trial or event.
+    pub labels: Option<String>,
+    pub sampling_rate: Option<String>,
+    /// The channels' names.
+    pub channels: Option<String>,
+}
+
+impl ReadOptions {
+    pub(super) fn rate(&self, stated_hz: Option<f64>) -> Result<SampleRate, Problem> {
+        match (stated_hz, self.sampling_rate) {
+            (None, None) => refuse!("it states no sampling rate: give the option `sampling_rate`"),
+            (Some(stated), Some(given)) if (stated / given - 1.0).abs() > 1e-4 => refuse!(
+                "it is sampled at {stated} Hz, but the option `sampling_rate` says {given}: \
+                 leave the option out"
+            ),
+            (Some(hz), _) | (None, Some(hz)) => Ok(SampleRate::new(hz)?),
+        }
+    }
+}
