@@ -5,6 +5,7 @@ mod dsp;
 mod edf;
 mod electrodes;
 mod events;
+mod generator;
 mod grid;
 mod npz;
 mod recording;

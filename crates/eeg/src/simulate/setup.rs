@@ -1,4 +1,4 @@
-//! Seeded P300 oddball recordings, for demonstrations and tests.
+//! Made-up labs and their subjects, for demonstrations and tests.
 //!
 //! The background is 1/f noise from broad patches of scalp, occipital alpha, sensor noise and
 //! mains. Every stimulus evokes a visual response. A target adds an N200 and a parietal P300, whose
@@ -9,13 +9,9 @@ use std::f64::consts::TAU;
 use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng, seq::SliceRandom};
 use rand_distr::StandardNormal;
 
-use crate::{Channel, Electrode, Event, Layout, Moment, Recording, SampleRate};
+use super::{FORMAT, REST_S, bell, montage, stimulus};
+use crate::{Channel, Electrode, Layout, Recording, SampleRate};
 
-/// The `format` of a simulated recording.
-pub const FORMAT: &str = "simulated";
-
-/// The rest before the first stimulus and after the last.
-const REST_S: f64 = 2.0;
 const RESPONSE_S: f64 = 1.0;
 
 const BACKGROUND_SOURCES: usize = 24;
@@ -43,7 +39,6 @@ pub struct Setup {
 
 /// Three labs that share no montage, rate or timing.
 pub fn setups() -> [Setup; 3] {
-    let montage = |names: &str| names.split(' ').filter_map(Electrode::parse).collect();
     let rate = |hz| SampleRate::new(hz).expect("the rate is an ordinary one");
     [
         Setup {
@@ -103,10 +98,7 @@ impl Setup {
         scalp.add_background();
         scalp.add_sensor_noise();
 
-        let event = |stimulus: &Stimulus| {
-            let label = if stimulus.is_target { "target" } else { "nontarget" };
-            Event::new(label, Moment::Onset(stimulus.sample as f64 / hz))
-        };
+        let event = |shown: &Stimulus| stimulus(shown.is_target, shown.sample as f64 / hz);
         Recording::new(
             FORMAT,
             self.sampling_rate,
@@ -253,8 +245,4 @@ impl Scalp<'_> {
         }
         noise
     }
-}
-
-fn bell(deviations: f64) -> f64 {
-    (-0.5 * deviations * deviations).exp()
 }

@@ -1,0 +1,33 @@
+//! Seeded P300 oddball recordings.
+//!
+//! A [`Setup`] models a lab and its subjects from first principles. A [`Generator`] imitates a
+//! recorded subject at a chosen signal-to-noise ratio.
+
+mod autoregression;
+mod generator;
+mod setup;
+
+pub use self::{
+    autoregression::Autoregression,
+    generator::{Generator, SimulationError},
+    setup::{Setup, setups},
+};
+use crate::{Electrode, Event, Moment};
+
+/// The `format` of a simulated recording.
+pub const FORMAT: &str = "simulated";
+
+/// The rest before the first stimulus and after the last.
+const REST_S: f64 = 2.0;
+
+fn montage(names: &str) -> Vec<Electrode> {
+    names.split(' ').filter_map(Electrode::parse).collect()
+}
+
+fn stimulus(is_target: bool, onset_s: f64) -> Event {
+    Event::new(if is_target { "target" } else { "nontarget" }, Moment::Onset(onset_s))
+}
+
+fn bell(deviations: f64) -> f64 {
+    (-0.5 * deviations * deviations).exp()
+}
