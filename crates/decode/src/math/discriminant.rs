@@ -1,0 +1,95 @@
+//! Linear discriminant analysis. Each form gives log-probabilities under equal class priors.
+
+use super::{Batch, Labels, Linear, Matrix, covariance, dot, product};
+use crate::Result;
+
+/// Keeps a covariance invertible where the estimate is no shrinkage, as for two observations.
+const LEAST_SHRINKAGE: f64 = 1e-6;
+/// The ridge of a regression stays within these multiples of the largest eigenvalue.
+const RIDGES: (f64, f64) = (1e-7, 1e6);
+const MOST_EVIDENCE_UPDATES: usize = 500;
+
+/// LDA on the mean of the classes' [shrunk](covariance::ledoit_wolf) covariances, each weighted by
+/// its share of the trials.
+///
+/// Ledoit and Wolf's estimate is best for the covariance, and too little for its inverse where the
+/// `p` features outnumber the `n` trials. So it is raised to at least `p / (p + 15 n)`.
+pub fn shrinkage_lda(features: &Matrix, labels: &Labels, shrinkage: Option<f64>) -> Result<Linear> {
+    let least = features.rows() as f64 / (features.rows() + 15 * features.cols()) as f64;
+    let mut within = Matrix::zeros(features.rows(), features.rows());
+    for class in 0..labels.classes() {
+        let own =
+            covariance::ledoit_wolf(&features.select(&labels.members(class)), shrinkage, least);
+        within.add_scaled(labels.share(class), &own);
+    }
+    discriminant(labels.means(features), &within)
+}
+
+/// LDA on a shrunk [block-Toeplitz](covariance::block_toeplitz) covariance.
+pub fn toeplitz_lda(trials: &Batch, labels: &Labels, shrinkage: Option<f64>) -> Result<Linear> {
+    let within =
+        covariance::ledoit_wolf(&labels.residuals(&trials.samples), shrinkage, LEAST_SHRINKAGE);
+    let within = covariance::block_toeplitz(&within, trials.steps());
+    discriminant(labels.means(&trials.samples), &within)
+}
+
+/// Bayesian LDA: the labels are [regressed](bayesian_regression) on the features, and a plain LDA
+/// turns the regression's outputs into log-probabilities.
+pub fn bayesian_lda(features: &Matrix, labels: &Labels) -> Result<Linear> {
+    // The first class needs no indicator: it is what the others leave.
+    let indicator = |row, trial: usize| f64::from(labels.of_trials()[trial] == row + 1);
+    let indicators = Matrix::from_fn(labels.classes() - 1, features.cols(), indicator);
+    let directions = bayesian_regression(features, &indicators)?.weights;
+    let outputs = product(directions.t(), features.view());
+    Ok(shrinkage_lda(&outputs, labels, None)?.along(&directions))
+}
+
+/// `wₖ = Σ⁻¹ μₖ` and `bₖ = −μₖᵀ wₖ / 2`, with the origin between the class means.
+fn discriminant(means: Matrix, within: &Matrix) -> Result<Linear> {
+    let centre = means.column_mean();
+    let means = means.centred();
+    let weights = within.solve(&means)?;
+    let bias = means.columns().zip(weights.columns()).map(|(m, w)| -dot(m, w) / 2.0).collect();
+    Ok(Linear { weights, bias }.around(&centre))
+}
+
+/// Ridge regression of each row of `targets`, `(target, trial)`, with the precisions of its
+/// weights and of its noise set to maximise the evidence.
+pub fn bayesian_regression(features: &Matrix, targets: &Matrix) -> Result<Linear> {
+    let (inputs, outputs) = (features.clone().centred(), targets.clone().centred());
+    let scatter = product(inputs.view(), inputs.t()).eigen()?;
+    let squares = outputs.clone().map(|value| value * value).column_sum();
+    // Along the eigenvectors, each weight is a problem of its own.
+    let mut weights = product(scatter.vectors.t(), product(inputs.view(), outputs.t()).view());
+    for (moments, squares) in weights.columns_mut().zip(squares) {
+        let ridge = likeliest_ridge(&scatter.values, moments, squares, features.cols());
+        for (moment, eigenvalue) in moments.iter_mut().zip(&scatter.values) {
+            *moment /= eigenvalue + ridge;
+        }
+    }
+    let rotated = Linear { weights, bias: targets.column_mean() };
+    Ok(rotated.along(&scatter.vectors).around(&features.column_mean()))
+}
+
+/// `α / β` at the fixed point of `α = γ / ‖w‖²` and `β = (n − 1 − γ) / ‖y − Xᵀw‖²`, where
+/// `γ = Σ λ / (λ + α / β)` counts the weights that the data determine.
+fn likeliest_ridge(eigenvalues: &[f64], moments: &[f64], squares: f64, trials: usize) -> f64 {
+    let largest = if eigenvalues[0] > 0.0 { eigenvalues[0] } else { 1.0 };
+    let mut ridge = largest;
+    for _ in 0..MOST_EVIDENCE_UPDATES {
+        let (mut determined, mut length, mut error) = (0.0, 0.0, squares);
+        for (eigenvalue, moment) in eigenvalues.iter().zip(moments) {
+            let weight = moment / (eigenvalue + ridge);
+            determined += eigenvalue / (eigenvalue + ridge);
+            length += weight * weight;
+            error -= weight * (2.0 * moment - eigenvalue * weight);
+        }
+        let next = determined / length * error / (trials as f64 - 1.0 - determined);
+        // Unlike `clamp`, these also replace the NaN of a target that no feature follows.
+        let next = next.min(RIDGES.1 * largest).max(RIDGES.0 * largest);
+        if (next / std::mem::replace(&mut ridge, next) - 1.0).abs() < 1e-6 {
+            break;
+        }
+    }
+    ridge
+}

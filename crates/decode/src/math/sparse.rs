@@ -1,0 +1,71 @@
+//! Sparse coding by orthogonal matching pursuit, and classification by its residuals.
+
+use rayon::prelude::*;
+
+use super::{Matrix, add_scaled, dot, neighbours::Exemplars, normalise};
+
+/// What is left of a vector of length 1 counts as nothing below this.
+const NEGLIGIBLE: f64 = 1e-6;
+
+#[derive(Clone, Copy)]
+pub struct Pursuit {
+    /// The most atoms in a code.
+    pub atoms: usize,
+    /// Whether an atom may be chosen for matching the residual upside down.
+    pub either_sign: bool,
+}
+
+impl Pursuit {
+    /// The atoms that code `signal`, with their coefficients. Atoms and signal have length 1.
+    pub fn code(self, dictionary: &Matrix, signal: &[f64]) -> Vec<(usize, f64)> {
+        // The chosen atoms are `Q R`, and `coefficients` holds `Qᵀ signal` until the end.
+        let (mut q, mut r) = (Vec::<Vec<f64>>::new(), Vec::<Vec<f64>>::new());
+        let (mut chosen, mut coefficients) = (Vec::new(), Vec::new());
+        let mut residual = signal.to_vec();
+        while chosen.len() < self.atoms {
+            let Some(atom) = self.best_match(dictionary, &residual) else { break };
+            let mut novel = dictionary.column(atom).to_vec();
+            let mut shares: Vec<_> = q.iter().map(|known| take_out(&mut novel, known)).collect();
+            shares.push(normalise(&mut novel));
+            coefficients.push(take_out(&mut residual, &novel));
+            chosen.push(atom);
+            q.push(novel);
+            r.push(shares);
+        }
+        for (last, shares) in r.iter().enumerate().rev() {
+            let solved = coefficients[last] / shares[last];
+            coefficients[last] = solved;
+            add_scaled(&mut coefficients[..last], -solved, shares);
+        }
+        chosen.into_iter().zip(coefficients).collect()
+    }
+
+    fn best_match(self, dictionary: &Matrix, residual: &[f64]) -> Option<usize> {
+        let overlaps = dictionary.columns().map(|atom| dot(atom, residual));
+        let matches = overlaps.map(|dot| if self.either_sign { dot.abs() } else { dot });
+        let (atom, best) = matches.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        (best > NEGLIGIBLE).then_some(atom)
+    }
+
+    /// `−ln ‖s − Dₖ cₖ‖²` as `(class, trial)`: how well each class's part of the code explains `s`.
+    pub fn evidence(self, dictionary: &Exemplars, trials: &Matrix) -> Matrix {
+        let Exemplars { features: atoms, labels } = dictionary;
+        let of_trial = |trial: &[f64]| {
+            let mut residuals = vec![trial.to_vec(); labels.classes()];
+            for (atom, coefficient) in self.code(atoms, trial) {
+                let residual = &mut residuals[labels.of_trials()[atom]];
+                add_scaled(residual, -coefficient, atoms.column(atom));
+            }
+            residuals.iter().map(|left| -dot(left, left).max(NEGLIGIBLE).ln()).collect()
+        };
+        let trials = trials.values().par_chunks_exact(trials.rows());
+        Matrix::new(labels.classes(), trials.map(of_trial).collect::<Vec<Vec<_>>>().concat())
+    }
+}
+
+/// Removes from `vector` its part along the unit vector `direction`, and returns that part's size.
+fn take_out(vector: &mut [f64], direction: &[f64]) -> f64 {
+    let share = dot(vector, direction);
+    add_scaled(vector, -share, direction);
+    share
+}

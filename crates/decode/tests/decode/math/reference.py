@@ -1,0 +1,93 @@
+"""Writes reference.json: what scikit-learn, SciPy and pyRiemann make of a few small trials.
+
+Matrices are lists of columns, and a set of feature vectors has a column for each trial.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from pyriemann.estimation import XdawnCovariances
+from pyriemann.tangentspace import TangentSpace
+from scipy import linalg
+from sklearn.covariance import ledoit_wolf, oas
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import BayesianRidge, LogisticRegression, orthogonal_mp
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.preprocessing import normalize
+from sklearn.svm import LinearSVC
+
+TRIALS, CHANNELS, STEPS = 40, 3, 6
+rng = np.random.default_rng(1)
+y = (np.arange(TRIALS) % 4 == 0).astype(int)
+three_classes = np.arange(TRIALS) % 3
+noise = rng.normal(size=(CHANNELS, CHANNELS)) @ rng.normal(size=(TRIALS, CHANNELS, STEPS))
+trials = np.round(noise + y[:, None, None] * rng.normal(size=(CHANNELS, STEPS)), 2)
+x = trials.reshape(TRIALS, -1)
+log_prior_odds = np.log(y.mean() / (1 - y.mean()))
+
+
+def toeplitz_lda():
+    means = np.stack([x[y == label].mean(0) for label in (0, 1)])
+    residuals = x - means[y]
+    spread = residuals.std(0)
+    covariance = ledoit_wolf(residuals / spread)[0] * np.outer(spread, spread)
+
+    def stationary(block):
+        sums = np.array([[np.trace(block, side * lag) for lag in range(STEPS)] for side in (-1, 1)])
+        return linalg.toeplitz(*sums / STEPS)
+
+    rows = [np.hsplit(row, CHANNELS) for row in np.vsplit(covariance, CHANNELS)]
+    within = np.block([[stationary(block) for block in row] for row in rows])
+    return (x - means.mean(0)) @ linalg.solve(within, means[1] - means[0])
+
+
+def bayesian_ridge():
+    """Takes out the mean by a projection, which costs a degree of freedom as a free bias does."""
+    contrasts = linalg.helmert(TRIALS)
+    flat = dict.fromkeys(["alpha_1", "alpha_2", "lambda_1", "lambda_2"], 0)
+    model = BayesianRidge(fit_intercept=False, tol=1e-12, **flat).fit(contrasts @ x, contrasts @ y)
+    return (x - x.mean(0)) @ model.coef_ + y.mean()
+
+
+def xdawn_covariances():
+    pooled = oas(trials.transpose(0, 2, 1).reshape(-1, CHANNELS))[0]
+    estimator = XdawnCovariances(1, estimator="oas", xdawn_estimator="scm", baseline_cov=pooled)
+    return estimator.fit_transform(trials, y)
+
+
+def tangent_products(covariances):
+    """Products between the vectors, which do not depend on the signs of the filters."""
+    vectors = TangentSpace().fit_transform(covariances)
+    return vectors @ vectors[0]
+
+
+lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
+exact = {"tol": 1e-10, "max_iter": 100_000}
+svm = LinearSVC(C=0.05, class_weight="balanced", intercept_scaling=1e3, dual=False, **exact)
+multinomial = LogisticRegression(C=0.25, **exact).fit(x, three_classes).decision_function(x)
+multinomial -= np.log(np.bincount(three_classes))
+atoms = normalize(x)
+reference = {
+    "channels": CHANNELS,
+    "trials": x.tolist(),
+    "classes": y.tolist(),
+    "expected": {
+        "oas": oas(x[:, :4])[0],
+        "lda": lda.fit(x, y).decision_function(x) - log_prior_odds,
+        "toeplitz_lda": toeplitz_lda(),
+        "bayesian_ridge": bayesian_ridge(),
+        "xdawn_covariance": abs(xdawn_covariances()[0]),
+        "tangent_products": tangent_products(xdawn_covariances()),
+        "logistic": LogisticRegression(C=0.5, **exact).fit(x, y).decision_function(x)
+        - log_prior_odds,
+        "multinomial": multinomial[:, 1] - multinomial[:, 0],
+        "svm": 2 * svm.fit(x, y).decision_function(x),
+        "target_votes": 5 * KNeighborsClassifier(5).fit(x[:28], y[:28]).predict_proba(x[28:])[:, 1],
+        "sparse_code": orthogonal_mp(atoms[:-1].T, atoms[-1], n_nonzero_coefs=5),
+    },
+}
+reference["expected"] = {
+    name: np.round(values, 10).ravel().tolist() for name, values in reference["expected"].items()
+}
+Path(__file__).with_name("reference.json").write_text(json.dumps(reference) + "\n")
