@@ -1,0 +1,154 @@
+//! Fitted models in use.
+
+use super::{Stored, material::batch};
+use crate::{
+    Decoder, Error, Evidence, Input, Model, Montage, Output, Reconstruction, Result, Signal,
+    math::{Batch, Linear, Matrix},
+    metrics,
+};
+
+const BATCH: usize = 256;
+/// Outputs are held within this, so that their differences are finite in `f32` too.
+const LARGEST_OUTPUT: f64 = 1e30;
+
+/// From trials to a column for each.
+pub type Map = Box<dyn Fn(Batch) -> Result<Matrix> + Send + Sync>;
+
+/// Loads a model that only predicts. `read` gives the map from trials to their evidence.
+pub fn load_classifier<F>(
+    model: &Model,
+    read: impl FnOnce(&mut Stored<'_>) -> Result<F>,
+) -> Result<Box<dyn Decoder>>
+where
+    F: Fn(Batch) -> Result<Matrix> + Send + Sync + 'static,
+{
+    let evidence = Box::new(Stored::read(model, read)?);
+    Ok(Box::new(Classifier { intake: Intake::of(model), evidence }))
+}
+
+/// The parts of an autoencoder that differ between methods.
+pub struct Coder {
+    /// The length of the code.
+    pub units: usize,
+    pub encode: Map,
+    pub evidence: Map,
+}
+
+/// Loads a model that also encodes and reconstructs.
+///
+/// Beside what `read` takes, it has a layer `decoder` from the code to microvolts, and the `spread`
+/// of each sample over the training trials, which is the unit of the reconstruction's error.
+pub fn load_coder(
+    model: &Model,
+    read: impl FnOnce(&mut Stored<'_>) -> Result<Coder>,
+) -> Result<Box<dyn Decoder>> {
+    Stored::read(model, |stored| {
+        let coder = read(stored)?;
+        let decoder = stored.linear("decoder", coder.units, stored.samples())?;
+        let spread = stored.vector("spread", stored.samples())?;
+        Ok(Box::new(Autoencoder { intake: Intake::of(model), coder, decoder, spread }) as _)
+    })
+}
+
+/// The trials that a model takes.
+struct Intake {
+    montage: Montage,
+    steps: usize,
+}
+
+impl Intake {
+    fn of(model: &Model) -> Self {
+        let steps = model.card.recipe.preprocessing.steps();
+        Self { montage: Montage(model.card.electrodes.clone()), steps }
+    }
+
+    /// The column that `apply` gives for each trial.
+    fn columns(
+        &self,
+        input: Input<'_>,
+        apply: &dyn Fn(Batch) -> Result<Matrix>,
+    ) -> Result<Output<Vec<f32>>> {
+        let mut output = Output { items: Vec::new(), warnings: Vec::new() };
+        for signals in input.trials.chunks(BATCH) {
+            let (trials, mut warnings) = batch(&self.montage, self.steps, signals)?;
+            warnings.retain(|warning| !output.warnings.contains(warning));
+            output.warnings.extend(warnings);
+            let columns = apply(trials)?;
+            if columns.values().iter().any(|value| value.is_nan()) {
+                return Err(Error::data("a trial is out of the model's range: check its unit"));
+            }
+            let narrow = |value: &f64| value.clamp(-LARGEST_OUTPUT, LARGEST_OUTPUT) as f32;
+            output.items.extend(columns.columns().map(|all| all.iter().map(narrow).collect()));
+        }
+        Ok(output)
+    }
+
+    fn evidence(
+        &self,
+        input: Input<'_>,
+        apply: &dyn Fn(Batch) -> Result<Matrix>,
+    ) -> Result<Output<Evidence>> {
+        let Output { items, warnings } = self.columns(input, apply)?;
+        Ok(Output { items: items.into_iter().map(Evidence).collect(), warnings })
+    }
+}
+
+struct Classifier {
+    intake: Intake,
+    evidence: Map,
+}
+
+impl Decoder for Classifier {
+    fn predict(&self, input: Input<'_>) -> Result<Output<Evidence>> {
+        self.intake.evidence(input, &self.evidence)
+    }
+}
+
+struct Autoencoder {
+    intake: Intake,
+    coder: Coder,
+    decoder: Linear,
+    spread: Vec<f64>,
+}
+
+impl Autoencoder {
+    fn reconstruction(&self, given: &Signal<'_>, made: &[f32]) -> Reconstruction {
+        let Intake { montage, steps } = &self.intake;
+        let mut squares = Vec::with_capacity(made.len());
+        for (channel, row) in montage.rows_in(given.channels).enumerate() {
+            let Some(row) = row else { continue };
+            let recorded = &given.samples[row * steps..][..*steps];
+            squares.extend((channel * steps..).zip(recorded).map(|(at, &sample)| {
+                ((f64::from(made[at]) - f64::from(sample)) / self.spread[at]).powi(2)
+            }));
+        }
+        let signal = made.chunks_exact(*steps).map(<[f32]>::to_vec).collect();
+        Reconstruction { signal, error: metrics::mean(squares) }
+    }
+}
+
+impl Decoder for Autoencoder {
+    fn predict(&self, input: Input<'_>) -> Result<Output<Evidence>> {
+        self.intake.evidence(input, &self.coder.evidence)
+    }
+
+    fn encode(&self, input: Input<'_>) -> Result<Output<Vec<f32>>> {
+        self.intake.columns(input, &self.coder.encode)
+    }
+
+    fn compression_ratio(&self) -> Option<f64> {
+        Some(self.spread.len() as f64 / self.coder.units as f64)
+    }
+
+    fn reconstructs(&self) -> bool {
+        true
+    }
+
+    fn reconstruct(&self, input: Input<'_>) -> Result<Output<Reconstruction>> {
+        let decode = |trials| Ok(self.decoder.apply(&(self.coder.encode)(trials)?));
+        let Output { items, warnings } = self.intake.columns(input, &decode)?;
+        let pairs = input.trials.iter().zip(items);
+        let items = pairs.map(|(given, made)| self.reconstruction(given, &made)).collect();
+        Ok(Output { items, warnings })
+    }
+}

@@ -1,0 +1,117 @@
+//! A lesson's examples, as matrices.
+
+use nn::Rng;
+
+use super::{Learned, limits::require_room_for_trials};
+use crate::{
+    Error, Fit, Lesson, Montage, Output, Result, Signal, Trial,
+    math::{Batch, Labels, Matrix},
+    protocol::split_validation,
+};
+
+/// The training trials, on one montage.
+pub struct Material<'l, 'a> {
+    pub trials: Batch,
+    pub labels: Labels,
+    lesson: &'l Lesson<'a>,
+    montage: Montage,
+    held_back: Vec<usize>,
+    warnings: Vec<String>,
+}
+
+impl<'l, 'a> Material<'l, 'a> {
+    pub fn of(lesson: &'l Lesson<'a>) -> Result<Self> {
+        let (examples, steps) = (lesson.examples, lesson.preprocessing.steps());
+        let montage = Montage::of(examples)?;
+        require_room_for_trials(examples.len(), montage.0.len() * steps)?;
+        let signals: Vec<_> = examples.iter().map(|example| example.signal).collect();
+        let (trials, warnings) = batch(&montage, steps, &signals)?;
+        if trials.samples.columns().all(|trial| trial == trials.samples.column(0)) {
+            return Err(Error::data(
+                "the training trials are flat or all the same: check the recordings, \
+                 `preprocessing.reference` and `preprocessing.clip_uv`",
+            ));
+        }
+        let labels = examples.iter().map(|example| example.trial.class).collect();
+        Ok(Self { trials, labels, lesson, montage, held_back: Vec::new(), warnings })
+    }
+
+    /// The trials to learn from, and those to validate on, which may be none.
+    pub fn hold_back(&mut self, fraction: f64) -> (Vec<usize>, Vec<usize>) {
+        let examples = self.lesson.examples.iter().enumerate();
+        let all: Vec<_> = examples.map(|(index, example)| Numbered(index, example.trial)).collect();
+        let (learn, validate) =
+            split_validation(&all, fraction, self.lesson.preprocessing.span_s());
+        if fraction > 0.0 && validate.is_empty() {
+            self.warnings.push("the training trials are too few to validate on some".into());
+        }
+        self.held_back = validate.iter().map(|trial| trial.0).collect();
+        (learn.iter().map(|trial| trial.0).collect(), self.held_back.clone())
+    }
+
+    pub fn all(&self) -> Vec<usize> {
+        (0..self.trials.count()).collect()
+    }
+
+    /// A random choice among `trials` with equally many of each class: as many as the rarest has,
+    /// but no more than `most`.
+    pub fn balanced(&self, trials: &[usize], most: usize) -> Vec<usize> {
+        let mut classes = vec![Vec::new(); self.labels.classes()];
+        trials.iter().for_each(|&trial| classes[self.labels.of_trials()[trial]].push(trial));
+        let each = classes.iter().map(Vec::len).fold(most, usize::min);
+        let mut rng = self.rng("balance");
+        for members in &mut classes {
+            rng.shuffle(members);
+            members.truncate(each);
+        }
+        classes.concat()
+    }
+
+    /// The `features` and the labels of some trials.
+    pub fn part(&self, features: &Matrix, trials: &[usize]) -> (Matrix, Labels) {
+        let labels = trials.iter().map(|&trial| self.labels.of_trials()[trial]);
+        (features.select(trials), labels.collect())
+    }
+
+    pub fn rng(&self, purpose: &str) -> Rng {
+        Rng::new(self.lesson.seed).named(purpose)
+    }
+
+    pub fn finish(self, learned: Learned) -> Result<Fit<'a>> {
+        Ok(Fit {
+            electrodes: self.montage.0,
+            validation: self.held_back.iter().map(|&trial| self.lesson.examples[trial]).collect(),
+            warnings: self.warnings,
+            ..learned.into_fit()?
+        })
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Numbered<'a>(usize, &'a Trial);
+
+impl AsRef<Trial> for Numbered<'_> {
+    fn as_ref(&self) -> &Trial {
+        self.1
+    }
+}
+
+/// `signals` on `montage`, with the warnings of their arrangement.
+pub(super) fn batch(
+    montage: &Montage,
+    steps: usize,
+    signals: &[Signal<'_>],
+) -> Result<(Batch, Vec<String>)> {
+    let is_whole = |signal: &Signal<'_>| signal.samples.len() == signal.channels.len() * steps;
+    if !signals.iter().all(is_whole) {
+        return Err(Error::Data(format!("the model takes trials of {steps} samples a channel")));
+    }
+    let Output { items, warnings } = montage.arrange(signals)?;
+    let channels = montage.0.len();
+    let mut values = Vec::with_capacity(items.len() * channels * steps);
+    items.into_iter().for_each(|trial| values.extend(trial.into_iter().map(f64::from)));
+    if !values.iter().all(|value| value.is_finite()) {
+        return Err(Error::data("a trial's samples are not finite: check the recording's unit"));
+    }
+    Ok((Batch { channels, samples: Matrix::new(channels * steps, values) }, warnings))
+}
