@@ -30,13 +30,15 @@ CREATE TABLE keys (
 -- Foreign keys are checked past row-level security. Each includes the lab,
 -- so that no row can point at another lab's.
 CREATE TABLE datasets (
-    id          uuid PRIMARY KEY,
-    lab_id      uuid NOT NULL DEFAULT current_lab() REFERENCES labs,
-    name        text NOT NULL,
-    paradigm    text NOT NULL,
-    labels      jsonb NOT NULL,
-    frequencies jsonb NOT NULL,
-    created_at  timestamptz NOT NULL DEFAULT now(),
+    id             uuid PRIMARY KEY,
+    lab_id         uuid NOT NULL DEFAULT current_lab() REFERENCES labs,
+    name           text NOT NULL,
+    paradigm       text NOT NULL,
+    labels         jsonb NOT NULL,
+    frequencies    jsonb NOT NULL,
+    speller_matrix text[],
+    simulated      boolean NOT NULL,
+    created_at     timestamptz NOT NULL DEFAULT now(),
     UNIQUE (lab_id, id)
 );
 
@@ -46,16 +48,20 @@ CREATE TABLE recordings (
     id          uuid PRIMARY KEY,
     lab_id      uuid NOT NULL DEFAULT current_lab(),
     dataset_id  uuid NOT NULL,
-    subject     text NOT NULL,
+    subject     text,
     session     text,
     run         text,
     files       jsonb NOT NULL,
+    archive     jsonb,
     options     jsonb NOT NULL,
     status      recording_status NOT NULL DEFAULT 'pending',
     error       text,
     description jsonb,
     events      jsonb,
+    quality     jsonb,
     created_at  timestamptz NOT NULL DEFAULT now(),
+    -- Only an archive that is not yet unpacked has no subject.
+    CHECK (subject IS NOT NULL OR status <> 'ready'),
     UNIQUE (lab_id, id),
     FOREIGN KEY (lab_id, dataset_id) REFERENCES datasets (lab_id, id)
 );
@@ -80,6 +86,7 @@ CREATE TABLE runs (
     dataset_id  uuid,
     subject     text,
     method      text NOT NULL,
+    label       text NOT NULL,
     plan        jsonb NOT NULL,
     seen        boolean NOT NULL,
     status      run_status NOT NULL DEFAULT 'queued',
@@ -90,6 +97,9 @@ CREATE TABLE runs (
     warnings    text[] NOT NULL DEFAULT '{}',
     metrics     jsonb,
     confusion   jsonb,
+    averaged    jsonb,
+    speller     jsonb,
+    test_sha256 text,
     folds       jsonb,
     scores      jsonb,
     created_at  timestamptz NOT NULL DEFAULT now(),
@@ -123,11 +133,12 @@ ALTER TABLE models ALTER weights SET STORAGE EXTERNAL;
 CREATE TYPE queue AS ENUM ('ingest', 'runs');
 
 -- Work that is still to do: a row lives from submission until its result commits.
--- `id` is that of the recording or the run.
+-- `id` is that of the recording or the run. It is not claimed while the task `waits_for` exists.
 CREATE TABLE tasks (
     id           uuid PRIMARY KEY,
     lab_id       uuid NOT NULL DEFAULT current_lab() REFERENCES labs,
     queue        queue NOT NULL,
+    waits_for    uuid,
     attempt      integer NOT NULL DEFAULT 0,
     lost_leases  integer NOT NULL DEFAULT 0,
     leased_until timestamptz

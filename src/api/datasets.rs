@@ -1,26 +1,32 @@
 use std::collections::BTreeMap;
 
 use actix_web::{
-    HttpResponse, get, post,
+    HttpResponse, get, patch, post,
     web::{Json, Path, Query},
 };
-use decode::Paradigm;
+use decode::{Paradigm, speller::SpellerMatrix};
 use serde::Deserialize;
 use store::{
     DatasetId, Page,
-    datasets::{self, Dataset, NewDataset},
+    datasets::{self, Changes, Dataset, NewDataset},
 };
 use utoipa::ToSchema;
 use utoipa_actix_web::service_config::ServiceConfig;
 
+use workers::Name;
+
 use super::{
     auth::Lab,
     error::{ApiResult, Problem},
-    input::{Body, Name, Paging},
+    input::{Body, Paging},
 };
 
 pub fn routes(routes: &mut ServiceConfig) {
-    routes.service(create_dataset).service(list_datasets).service(get_dataset);
+    routes
+        .service(create_dataset)
+        .service(list_datasets)
+        .service(get_dataset)
+        .service(change_dataset);
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -34,6 +40,17 @@ struct DatasetRequest {
     labels: Option<BTreeMap<String, String>>,
     /// SSVEP only: the flicker rate of each class, in Hz.
     frequencies: Option<BTreeMap<String, f64>>,
+    speller_matrix: Option<SpellerMatrix>,
+}
+
+/// A field that is left out stays as it is.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct DatasetChanges {
+    name: Option<Name>,
+    /// Replaces the whole mapping. Jobs that were submitted before keep the one they had.
+    labels: Option<BTreeMap<String, String>>,
+    speller_matrix: Option<SpellerMatrix>,
 }
 
 /// Create a dataset.
@@ -44,13 +61,19 @@ struct DatasetRequest {
 )]
 #[post("/v1/datasets")]
 async fn create_dataset(lab: Lab, body: Body) -> ApiResult<HttpResponse> {
-    let DatasetRequest { name, paradigm, labels, frequencies } = body.json().await?;
-    let (labels, frequencies) = (&labels.unwrap_or_default(), &frequencies.unwrap_or_default());
-    paradigm.check(frequencies)?;
-    decode::labels::check(labels, &paradigm.classes(frequencies))?;
-    let new =
-        NewDataset { name: &String::from(name), paradigm: paradigm.name(), labels, frequencies };
-    Ok(HttpResponse::Created().json(datasets::create(&lab, new).await?))
+    let request: DatasetRequest = body.json().await?;
+    let new = NewDataset {
+        id: DatasetId::generate(),
+        name: request.name.into(),
+        paradigm: request.paradigm.name(),
+        labels: request.labels.unwrap_or_default(),
+        frequencies: request.frequencies.unwrap_or_default(),
+        speller_matrix: request.speller_matrix.map(Vec::from),
+        simulated: false,
+    };
+    request.paradigm.check(&new.frequencies)?;
+    decode::labels::check(&new.labels, &request.paradigm.classes(&new.frequencies))?;
+    Ok(HttpResponse::Created().json(datasets::create(&lab, &new).await?))
 }
 
 /// List the lab's datasets.
@@ -64,6 +87,18 @@ async fn list_datasets(lab: Lab, paging: Query<Paging>) -> ApiResult<Json<Page<D
 #[utoipa::path(tag = "datasets", responses((status = OK, body = Dataset)))]
 #[get("/v1/datasets/{id}")]
 async fn get_dataset(lab: Lab, id: Path<DatasetId>) -> ApiResult<Json<Dataset>> {
+    find(&lab, *id).await.map(Json)
+}
+
+/// Change a dataset's name, its mapping of events to classes, or its speller matrix.
+#[utoipa::path(tag = "datasets", request_body = DatasetChanges, responses((status = OK, body = Dataset)))]
+#[patch("/v1/datasets/{id}")]
+async fn change_dataset(lab: Lab, id: Path<DatasetId>, body: Body) -> ApiResult<Json<Dataset>> {
+    let classes = workers::classes(&find(&lab, *id).await?)?;
+    let DatasetChanges { name, labels, speller_matrix } = body.json().await?;
+    decode::labels::check(labels.iter().flatten(), &classes)?;
+    let (name, speller_matrix) = (name.map(String::from), speller_matrix.map(Vec::from));
+    datasets::change(&lab, *id, Changes { name, labels, speller_matrix }).await?;
     find(&lab, *id).await.map(Json)
 }
 

@@ -9,13 +9,7 @@ use utoipa::ToSchema;
 use utoipa_actix_web::service_config::ServiceConfig;
 use workers::inference::{self, Operation, TrialRef, TrialsRequest};
 
-use super::{
-    Config,
-    auth::Lab,
-    error::{ApiResult, Problem},
-    input::Body,
-    models,
-};
+use super::{Config, auth::Lab, error::ApiResult, input::Body, models};
 
 type TrialsBody = Body<64>;
 
@@ -129,7 +123,7 @@ async fn answer<T: Send + 'static, Item>(
 ) -> ApiResult<Json<Answers<Item>>> {
     let file = models::weights(lab, model).await?.file;
     let request = body.json().await?;
-    let _slot = config.inference_slots.acquire().await.map_err(Problem::internal)?;
+    let _turn = config.take_turn().await?;
     let inference::Answers { card, items, total, warnings } =
         inference::apply(lab, file, request, operation).await?;
     let items = items.into_iter().map(|(trial, output)| item(&card, trial, output)).collect();

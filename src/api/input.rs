@@ -1,15 +1,14 @@
-//! What callers send: bodies, names and pages, each checked once.
+//! What callers send: bodies and pages, each checked once.
 
 use actix_web::{FromRequest, HttpRequest, dev, web};
 use futures_util::future::LocalBoxFuture;
 use serde::{Deserialize, de::DeserializeOwned};
 use store::{JobId, PageRequest};
-use utoipa::{IntoParams, ToSchema};
+use utoipa::IntoParams;
 use uuid::Uuid;
 
 use super::error::{ApiResult, Problem};
 
-const LONGEST_NAME: usize = 200;
 const DEFAULT_PAGE: u16 = 100;
 const LARGEST_PAGE: u16 = 200;
 
@@ -59,30 +58,6 @@ pub fn parse<T: DeserializeOwned>(json: &[u8], part: Option<&str>) -> ApiResult<
     })?;
     reader.end().map_err(|cause| not_json(&cause))?;
     Ok(value)
-}
-
-/// One line of text, of 1 to 200 characters.
-#[derive(Debug, Deserialize, ToSchema)]
-#[serde(try_from = "String")]
-pub struct Name(String);
-
-impl TryFrom<String> for Name {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        let name = text.trim();
-        if (1..=LONGEST_NAME).contains(&name.chars().count()) && !name.contains(char::is_control) {
-            Ok(Self(name.to_owned()))
-        } else {
-            Err(format!("give one line of 1 to {LONGEST_NAME} characters"))
-        }
-    }
-}
-
-impl From<Name> for String {
-    fn from(Name(name): Name) -> Self {
-        name
-    }
 }
 
 #[derive(Deserialize, IntoParams)]

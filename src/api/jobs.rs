@@ -10,7 +10,7 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 use serde_json::Value;
 use store::{
-    JobId, ModelId, Page, RunId, Tenant,
+    DatasetId, JobId, ModelId, Page, RunId, Tenant,
     jobs::{self, RunCounts, RunningRun},
     progress::{Progress, Reports},
     runs::Status,
@@ -47,6 +47,8 @@ struct Job {
     running: Vec<Activity>,
     /// The model of a job that has a single run, as a pretraining does.
     model: Option<ModelId>,
+    /// The dataset of a job that has a single one. For `simulate`, the one that it makes.
+    dataset: Option<DatasetId>,
     warnings: Vec<String>,
     #[schema(value_type = JobRequest)]
     request: Value,
@@ -64,7 +66,7 @@ struct Activity {
 
 impl Job {
     async fn of(tenant: &Tenant, job: jobs::Job) -> Self {
-        let jobs::Job { id, kind, request, warnings, runs, model, created_at, .. } = job;
+        let jobs::Job { id, kind, request, warnings, runs, model, dataset, created_at, .. } = job;
         let mut running = Vec::new();
         if !job.running.is_empty() {
             let reports = Reports::of(tenant, id).await;
@@ -86,6 +88,7 @@ impl Job {
             runs,
             running,
             model,
+            dataset,
             warnings,
             request,
             created_at,
@@ -99,7 +102,7 @@ impl Job {
     }
 }
 
-/// Submit a job: `pretrain`, `finetune` or `evaluate`.
+/// Submit a job.
 #[utoipa::path(tag = "jobs", request_body = JobRequest, responses((status = ACCEPTED, body = Job)))]
 #[post("/v1/jobs")]
 async fn submit_job(lab: Lab, body: Body) -> ApiResult<HttpResponse> {

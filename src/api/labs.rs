@@ -7,11 +7,9 @@ use store::{
 use utoipa::ToSchema;
 use utoipa_actix_web::service_config::ServiceConfig;
 
-use super::{
-    auth::Operator,
-    error::ApiResult,
-    input::{Body, Name},
-};
+use workers::Name;
+
+use super::{auth::Operator, error::ApiResult, input::Body};
 
 pub fn routes(routes: &mut ServiceConfig) {
     routes.service(create_lab);

@@ -1,6 +1,7 @@
 //! The REST API. Each module holds the routes of one resource.
 
 mod auth;
+mod comparisons;
 mod datasets;
 mod error;
 mod health;
@@ -20,7 +21,7 @@ use std::net::{SocketAddr, TcpListener};
 use actix_web::{App, HttpServer, dev::Server, middleware, web};
 use anyhow::{Context, Result, ensure};
 use store::Store;
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, SemaphorePermit};
 use tracing_actix_web::TracingLogger;
 use utoipa_actix_web::{AppExt, service_config::ServiceConfig};
 use utoipa_swagger_ui::SwaggerUi;
@@ -33,8 +34,7 @@ pub struct Config {
     /// Without one, this process creates no labs.
     admin_key_hash: Option<[u8; 32]>,
     max_upload_bytes: u64,
-    /// Applying a model holds a whole recording in memory, so requests for it take turns.
-    inference_slots: Semaphore,
+    turns: Semaphore,
 }
 
 impl Config {
@@ -44,8 +44,13 @@ impl Config {
         Ok(Self {
             admin_key_hash: admin_key.map(store::labs::hash_key),
             max_upload_bytes,
-            inference_slots: Semaphore::new(crate::cores()),
+            turns: Semaphore::new(crate::cores()),
         })
+    }
+
+    /// Requests that hold a whole recording in memory wait for one of a few turns.
+    async fn take_turn(&self) -> Result<SemaphorePermit<'_>, Problem> {
+        self.turns.acquire().await.map_err(Problem::internal)
     }
 }
 
@@ -89,6 +94,7 @@ fn routes(routes: &mut ServiceConfig) {
         .configure(methods::routes)
         .configure(jobs::routes)
         .configure(runs::routes)
+        .configure(comparisons::routes)
         .configure(models::routes)
         .configure(inference::routes);
 }

@@ -41,7 +41,7 @@ pub fn document() -> openapi::OpenApi {
         .content(MEDIA_TYPE, Content::new(Some(Ref::from_schema_name(Problem::name()))))
         .build();
     for path in document.paths.paths.values_mut() {
-        for operation in [&mut path.get, &mut path.post].into_iter().flatten() {
+        for operation in [&mut path.get, &mut path.post, &mut path.patch].into_iter().flatten() {
             operation.responses.responses.insert("default".into(), problem.clone().into());
         }
     }

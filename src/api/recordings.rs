@@ -4,10 +4,10 @@ use actix_multipart::Multipart;
 use actix_web::{
     HttpRequest, HttpResponse, get,
     http::header::{ContentDisposition, ContentType},
-    post,
+    patch, post,
     web::{Data, Json, Path, Query},
 };
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use store::{
     DatasetId, Page, RecordingId,
     datasets::Dataset,
@@ -17,19 +17,22 @@ use store::{
 use utoipa::ToSchema;
 use utoipa_actix_web::service_config::ServiceConfig;
 
+use workers::quality::{self, Quality};
+
 use super::{
     Config,
     auth::Lab,
     datasets,
     error::{ApiResult, Problem},
-    input::Paging,
+    input::{Body, Paging},
     openapi::Binary,
     upload::{self, UploadForm},
 };
 
 pub fn routes(routes: &mut ServiceConfig) {
     routes.service(upload_recording).service(list_recordings);
-    routes.service(get_recording).service(download_file);
+    routes.service(get_recording).service(relabel_recording);
+    routes.service(report_quality).service(download_file);
 }
 
 #[derive(Serialize, ToSchema)]
@@ -54,7 +57,7 @@ impl Recording {
     }
 }
 
-/// Upload one recording. A worker then reads it, and it becomes `ready` or `failed`.
+/// Upload one recording, or a zip of many. A worker then reads it, and it becomes `ready` or `failed`.
 #[utoipa::path(
     tag = "recordings",
     request_body(content = UploadForm, content_type = "multipart/form-data"),
@@ -70,7 +73,7 @@ async fn upload_recording(
 ) -> ApiResult<HttpResponse> {
     let dataset = datasets::find(&lab, *id).await?;
     let upload = upload::receive(&lab, &dataset, &request, form, config.max_upload_bytes).await?;
-    let recording = recordings::create(&lab, upload).await?;
+    let recording = recordings::create(&lab, &upload).await?;
     Ok(HttpResponse::Accepted().json(Recording::of(&dataset, recording)?))
 }
 
@@ -95,7 +98,43 @@ async fn get_recording(lab: Lab, id: Path<RecordingId>) -> ApiResult<Json<Record
     Recording::of(&datasets::find(&lab, recording.dataset).await?, recording).map(Json)
 }
 
-/// Download one of a recording's files as it was uploaded, whether or not it could be read.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct RecordingChanges {
+    /// The entries that replace the dataset's for this recording. Null ignores the event.
+    labels: BTreeMap<String, Option<String>>,
+}
+
+/// Change how a recording's events map to classes. Jobs submitted before are not affected.
+#[utoipa::path(tag = "recordings", request_body = RecordingChanges, responses((status = OK, body = Recording)))]
+#[patch("/v1/recordings/{id}")]
+async fn relabel_recording(
+    lab: Lab,
+    id: Path<RecordingId>,
+    body: Body,
+) -> ApiResult<Json<Recording>> {
+    let dataset = datasets::find(&lab, find(&lab, *id).await?.dataset).await?;
+    let RecordingChanges { labels } = body.json().await?;
+    upload::check_labels(&dataset, &labels)?;
+    recordings::relabel(&lab, *id, &labels).await?;
+    Recording::of(&dataset, find(&lab, *id).await?).map(Json)
+}
+
+/// Report on a recording's events, trials, channels, spectrum and average responses.
+#[utoipa::path(tag = "recordings", responses((status = OK, body = Quality)))]
+#[get("/v1/recordings/{id}/quality")]
+async fn report_quality(
+    lab: Lab,
+    id: Path<RecordingId>,
+    config: Data<Config>,
+) -> ApiResult<Json<Quality>> {
+    let recording = find(&lab, *id).await?;
+    let dataset = datasets::find(&lab, recording.dataset).await?;
+    let _turn = config.take_turn().await?;
+    Ok(Json(quality::report(&lab, &dataset, recording).await?))
+}
+
+/// Download one of a recording's files, or its zip, as uploaded, whether or not it could be read.
 #[utoipa::path(
     tag = "recordings",
     responses((status = OK, body = Binary, content_type = "application/octet-stream"))
@@ -103,15 +142,17 @@ async fn get_recording(lab: Lab, id: Path<RecordingId>) -> ApiResult<Json<Record
 #[get("/v1/recordings/{id}/files/{name}")]
 async fn download_file(lab: Lab, path: Path<(RecordingId, String)>) -> ApiResult<HttpResponse> {
     let (id, name) = path.into_inner();
-    let files = find(&lab, id).await?.files;
-    let index = files.iter().position(|file| file.name == name);
-    let index =
-        index.ok_or_else(|| Problem::no_such("file", format!("{name:?} in recording {id}")))?;
-    let chunks = objects::read(&lab, Object::Upload(id, index)).await?;
+    let recording = find(&lab, id).await?;
+    let own =
+        recording.files.iter().enumerate().map(|(n, file)| (file, Object::file(&recording, n)));
+    let zip = recording.archive.iter().map(|zip| (&zip.file, Object::Upload(zip.upload, 0)));
+    let missing = || Problem::no_such("file", format!("{name:?} in recording {id}"));
+    let (file, object) = own.chain(zip).find(|(file, _)| file.name == name).ok_or_else(missing)?;
+    let chunks = objects::read(&lab, object).await?;
     Ok(HttpResponse::Ok()
         .insert_header(ContentType::octet_stream())
         .insert_header(ContentDisposition::attachment(name))
-        .no_chunking(files[index].bytes)
+        .no_chunking(file.bytes)
         .streaming(chunks))
 }
 

@@ -2,9 +2,9 @@ use actix_web::{
     get,
     web::{Json, Path, Query},
 };
-use decode::{Confusion, Metrics, TrialScore};
-use serde::Serialize;
-use serde_json::from_value;
+use decode::{Averaged, Confusion, Metrics, TrialScore, speller::Spelling};
+use serde::{Serialize, de::DeserializeOwned};
+use serde_json::{Value, from_value};
 use store::{
     Page, RunId,
     runs::{self, RunState},
@@ -30,6 +30,10 @@ struct Run {
     /// Of the test trials. A pretraining has none, and reports on its validation part.
     metrics: Option<Metrics>,
     confusion: Option<Confusion>,
+    /// One for each of the job's `averages`.
+    averaged: Vec<Averaged>,
+    /// Characters against repetitions, where the events have stimulus codes.
+    speller: Vec<Spelling>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -42,10 +46,19 @@ struct RunInFull {
 }
 
 impl Run {
-    fn of(runs::Run { state, metrics, confusion }: runs::Run) -> ApiResult<Self> {
-        let metrics = metrics.map(from_value).transpose()?;
-        Ok(Self { state, metrics, confusion: confusion.map(from_value).transpose()? })
+    fn of(stored: runs::Run) -> ApiResult<Self> {
+        Ok(Self {
+            state: stored.state,
+            metrics: stored_or_empty(stored.metrics)?,
+            confusion: stored_or_empty(stored.confusion)?,
+            averaged: stored_or_empty(stored.averaged)?,
+            speller: stored_or_empty(stored.speller)?,
+        })
     }
+}
+
+fn stored_or_empty<T: DeserializeOwned + Default>(json: Option<Value>) -> ApiResult<T> {
+    Ok(json.map(from_value).transpose()?.unwrap_or_default())
 }
 
 /// List runs, with their metrics and confusion counts.
@@ -64,7 +77,7 @@ async fn get_run(lab: Lab, id: Path<RunId>) -> ApiResult<Json<RunInFull>> {
     Ok(Json(RunInFull {
         run: Run::of(stored.run)?,
         plan: Plan::from_stored(stored.plan)?,
-        folds: stored.folds.map(from_value).transpose()?.unwrap_or_default(),
+        folds: stored_or_empty(stored.folds)?,
     }))
 }
 
@@ -72,6 +85,9 @@ async fn get_run(lab: Lab, id: Path<RunId>) -> ApiResult<Json<RunInFull>> {
 #[utoipa::path(tag = "runs", responses((status = OK, body = Page<TrialScore>)))]
 #[get("/v1/runs/{id}/scores")]
 async fn list_scores(lab: Lab, id: Path<RunId>) -> ApiResult<Json<Page<TrialScore>>> {
-    let scores = runs::scores(&lab, *id).await?.ok_or_else(|| Problem::no_such("run", *id))?;
-    Ok(Json(Page { items: from_value(scores)?, next: None }))
+    Ok(Json(Page { items: scores(&lab, *id).await?, next: None }))
+}
+
+pub async fn scores(lab: &Lab, id: RunId) -> ApiResult<Vec<TrialScore>> {
+    Ok(from_value(runs::scores(lab, id).await?.ok_or_else(|| Problem::no_such("run", id))?)?)
 }

@@ -1,5 +1,7 @@
 //! Streams a multipart form into object storage.
 
+use std::collections::BTreeMap;
+
 use actix_multipart::{Field, Multipart, MultipartError};
 use actix_web::{HttpMessage, HttpRequest, http::header::ContentLength};
 use eeg::bids::Entities;
@@ -11,10 +13,11 @@ use store::{
     recordings::{NewRecording, UploadOptions, UploadedFile},
 };
 use utoipa::ToSchema;
+use workers::Name;
 
 use super::{
     error::{ApiResult, Problem},
-    input::{self, Name},
+    input,
     openapi::Binary,
 };
 
@@ -25,6 +28,7 @@ const LONGEST_TEXT_PART: usize = 1 << 20;
 #[derive(Default, ToSchema)]
 pub struct UploadForm {
     /// One part for each file of the recording. An `*_events.tsv` replaces the file's own events.
+    /// Or one zip of a BIDS dataset or a folder, which becomes a recording for each that it holds.
     #[schema(value_type = Vec<Binary>)]
     file: Vec<UploadedFile>,
     /// By default from a BIDS file name, as are `session` and `run`.
@@ -153,19 +157,23 @@ impl UploadForm {
             return Err(Problem::bad_field("file", "send one part for each file of the recording"));
         }
         let options = self.options.clone().unwrap_or_default();
-        let mapped = options.labels.iter().filter_map(|(e, class)| Some((e, class.as_ref()?)));
-        decode::labels::check(mapped, &workers::classes(dataset)?)
-            .map_err(|e| e.within("options"))?;
+        check_labels(dataset, &options.labels).map_err(|error| error.within("options"))?;
 
         let subject = self.entity("subject", &self.subject, |named| named.subject)?;
-        let unnamed = "give it, or name the file as BIDS does, like sub-01_eeg.edf";
+        // A zip names its subjects inside.
+        let is_zip = matches!(&self.file[..], [only] if only.name.to_lowercase().ends_with(".zip"));
+        if subject.is_none() && !is_zip {
+            let cure = "give it, or name the file as BIDS does, like sub-01_eeg.edf";
+            return Err(Problem::bad_field("subject", cure));
+        }
         Ok(NewRecording {
             id,
             dataset: dataset.id,
-            subject: subject.ok_or_else(|| Problem::bad_field("subject", unnamed))?,
+            subject,
             session: self.entity("session", &self.session, |named| named.session)?,
             run: self.entity("run", &self.run, |named| named.run)?,
             files: self.file.clone(),
+            archive: None,
             options,
         })
     }
@@ -194,6 +202,15 @@ impl UploadForm {
             }
         }
     }
+}
+
+/// Refuses a recording's own entries if they name a class that its dataset does not have.
+pub fn check_labels(
+    dataset: &Dataset,
+    labels: &BTreeMap<String, Option<String>>,
+) -> decode::Result<()> {
+    let mapped = labels.iter().filter_map(|(event, class)| Some((event, class.as_ref()?)));
+    decode::labels::check(mapped, &workers::classes(dataset)?)
 }
 
 async fn read_text(mut part: Field, name: &str) -> ApiResult<Vec<u8>> {

@@ -4,7 +4,7 @@ mod bench;
 mod inspect;
 mod service;
 
-use std::io::IsTerminal;
+use std::{env, io::IsTerminal, os::unix::process::CommandExt};
 
 use anyhow::Result;
 use clap::Parser;
@@ -77,8 +77,17 @@ pub(crate) fn print(text: &str) -> Result<()> {
     }
 }
 
+/// Makes every thread pool keep to `threads`, and returns that number.
+///
+/// candle sizes its pools from the environment alone, which a running program cannot safely
+/// change. So the program replaces itself, once, with the variables set.
 fn use_threads(threads: Option<std::num::NonZeroU8>) -> Result<usize> {
     let threads = threads.map_or_else(crate::cores, |threads| threads.get().into());
-    rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
-    Ok(threads)
+    // candle's own helpers spin while they wait, and would take a core from the kernels.
+    let wanted = [("RAYON_NUM_THREADS", threads.to_string()), ("CANDLE_NUM_THREADS", "1".into())];
+    if wanted.iter().all(|(name, value)| env::var(name).as_ref() == Ok(value)) {
+        return Ok(threads);
+    }
+    let mut again = std::process::Command::new(env::current_exe()?);
+    Err(again.args(env::args_os().skip(1)).envs(wanted).exec().into())
 }

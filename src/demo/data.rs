@@ -14,7 +14,7 @@ use tempfile::TempDir;
 use crate::cli::print;
 
 /// Subjects, and trials for each, in each of the simulated set-ups.
-const SIMULATED: [(u64, usize); 3] = [(4, 800), (3, 300), (3, 300)];
+const SIMULATED: [(u64, usize); 3] = [(4, 720), (2, 300), (2, 300)];
 
 pub struct Study {
     pub folders: Vec<Folder>,
@@ -22,7 +22,8 @@ pub struct Study {
     pub kind: &'static str,
     /// How many subjects to keep out of pretraining, and then fine-tune for.
     pub held_out: usize,
-    pub method: Value,
+    /// A `simulate` job whose dataset joins the pretraining.
+    pub simulation: Option<Value>,
     _scratch: Option<TempDir>,
 }
 
@@ -49,14 +50,14 @@ impl Study {
             folders: folders(scratch.path())?,
             kind: "simulated",
             held_out: 2,
-            method: json!({"name": "erpenet", "passes": 10}),
+            simulation: Some(json!({"targets": 100, "nontargets": 200, "snr_db": -10})),
             _scratch: Some(scratch),
         })
     }
 
     pub fn find(root: &Path) -> Result<Self> {
-        let (folders, method) = (folders(root)?, json!({"name": "erpenet"}));
-        Ok(Self { folders, kind: "recorded", held_out: 1, method, _scratch: None })
+        let folders = folders(root)?;
+        Ok(Self { folders, kind: "recorded", held_out: 1, simulation: None, _scratch: None })
     }
 }
 

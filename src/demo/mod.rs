@@ -77,12 +77,17 @@ async fn main_job(lab: &Client, study: &Study, folder: &Path) -> Result<()> {
     let subjects: Vec<_> = held_out.iter().map(|(subject, _)| subject.as_str()).collect();
     print(&format!("Kept out of pretraining: {} of {}", subjects.join(" and "), home.name))?;
 
+    let mut ids: Vec<_> = datasets.iter().map(|dataset| json!(dataset.id)).collect();
+    if let Some(simulation) = &study.simulation {
+        let job = json!({"kind": "simulate", "simulation": simulation});
+        ids.push(carry_out(lab, "Simulating a fourth set-up", &job).await?[0]["dataset"].clone());
+    }
     let exclusion = |subject| json!({"dataset": home.id, "subject": subject});
     let pretraining = json!({
         "kind": "pretrain",
-        "datasets": datasets.iter().map(|dataset| &dataset.id).collect::<Vec<_>>(),
+        "datasets": ids,
         "exclude": subjects.iter().map(exclusion).collect::<Vec<_>>(),
-        "method": study.method,
+        "method": {"name": "erpenet"},
     });
     let pretrained = carry_out(lab, "Pretraining ERPENet", &pretraining).await?;
     let model = text(&pretrained[0], "model")?;

@@ -61,7 +61,7 @@ fn the_demo_runs_the_main_job_on_simulated_recordings() {
     };
     assert!(mean_auc("pretrained") > 0.75 && mean_auc("pretrained") > mean_auc("random"), "{text}");
     let encoder = std::fs::read(folder.path().join("pretrained.safetensors")).unwrap();
-    assert_eq!(decode::Model::from_file(&encoder).unwrap().card.lineage[0].datasets.len(), 3);
+    assert_eq!(decode::Model::from_file(&encoder).unwrap().card.lineage[0].datasets.len(), 4);
 }
 
 #[tokio::test]

@@ -3,10 +3,13 @@
 mod harness;
 
 mod command_line;
+mod comparisons;
 mod faults;
+mod formats;
 mod jobs;
 mod models;
 mod real_data;
 mod refusals;
+mod studies;
 mod tenancy;
 mod uploads;

@@ -113,3 +113,43 @@ async fn the_paper_preset_trains_with_falling_losses() {
         lab.post(&format!("/v1/models/{}/encode", run["model"].as_str().unwrap()), recording).await;
     assert_eq!(encoded["items"][0]["latent"].as_array().unwrap().len(), 512);
 }
+
+#[tokio::test]
+async fn the_speller_trained_on_one_session_spells_the_next() {
+    let Some(folder) = shared_data().map(|data| data.join("p300").join(OTHERS[0])) else { return };
+    let service = Service::start();
+    let lab = service.lab().await;
+    let dataset = upload_folder(&lab, &folder).await;
+    let matrix =
+        json!({"speller_matrix": ["ABCDEF", "GHIJKL", "MNOPQR", "STUVWX", "YZ1234", "56789_"]});
+    let patch = lab.client.request(reqwest::Method::PATCH, &format!("/v1/datasets/{dataset}"));
+    assert_eq!(patch.json(&matrix).send().await.unwrap().status(), 200);
+
+    let run = lab
+        .run(json!({
+            "kind": "evaluate", "dataset": dataset, "methods": [{"name": "toeplitz_lda"}],
+            "protocol": {"name": "cross_session", "last_only": true},
+        }))
+        .await;
+
+    let speller = run["speller"].as_array().unwrap();
+    assert_eq!(speller.len(), 15);
+    assert!(speller.iter().all(|after| after["intended"] == "HATHAT"));
+    // The same method in Python spells HATGAZ.
+    let right = |repetitions: usize| speller[repetitions - 1]["right"].as_u64().unwrap();
+    assert!(right(15) >= 4 && right(15) > right(1), "{}", speller[14]);
+}
+
+#[tokio::test]
+async fn a_window_longer_than_the_trials_is_refused_at_submission() {
+    let Some(folder) = shared_data().map(|data| data.join("p300").join(OTHERS[2])) else { return };
+    let service = Service::start();
+    let lab = service.lab().await;
+    let dataset = lab.dataset().await;
+    upload(&lab, &dataset, &[folder.join("sub-01_ses-01_run-01_eeg.npz")]).await;
+
+    let job = json!({"kind": "evaluate", "dataset": dataset, "methods": [{"name": "lda"}], "preprocessing": {"window_s": [0, 1.5]}});
+    let (status, detail) = lab.refused("/v1/jobs", job).await;
+
+    assert!(status == 422 && detail.starts_with("`preprocessing.window_s`"), "{detail}");
+}

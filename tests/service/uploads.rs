@@ -22,7 +22,7 @@ async fn a_recording_is_described_and_named_from_its_file() {
     assert_eq!(recording["status"], "ready");
     assert_eq!([&recording["subject"], &recording["session"], &recording["run"]], ["07", "b", "3"]);
     assert_eq!(recording["sampling_rate"], 250.0);
-    assert_eq!(recording["channels"][4], json!({"name": "Pz", "electrode": "Pz"}));
+    assert_eq!(recording["channels"][4], json!({"name": "Pz", "electrode": "Pz", "bad": false}));
     assert_eq!(recording["trials"], json!({"nontarget": 40, "target": 10}));
 }
 

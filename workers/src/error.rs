@@ -22,6 +22,10 @@ pub enum Error {
 }
 
 impl Error {
+    pub(crate) fn refused(cause: impl ToString) -> Self {
+        Self::Refused(cause.to_string())
+    }
+
     pub(crate) fn field(field: &str, problem: impl ToString) -> Self {
         decode::Error::field(field, problem).into()
     }

@@ -5,10 +5,7 @@ use decode::{
 };
 use eeg::trials::Trials;
 use serde::{Deserialize, Serialize};
-use store::{
-    DatasetId, RecordingId, Tenant, datasets,
-    recordings::{self, RecordingStatus},
-};
+use store::{DatasetId, RecordingId, Tenant, datasets, recordings};
 use utoipa::ToSchema;
 
 use crate::{Error, Result, selection, signals};
@@ -132,13 +129,7 @@ async fn of_recording(
     }
     let missing = || Error::NotFound { field: "recording", kind: "recording", id: id.0 };
     let recording = recordings::get(tenant, id).await?.ok_or_else(missing)?;
-    match recording.status {
-        RecordingStatus::Ready => {}
-        RecordingStatus::Pending => return Err(selection::still_pending(&recording)),
-        RecordingStatus::Failed => {
-            return Err(Error::field("recording", "it could not be read: see its `error`"));
-        }
-    }
+    selection::require_ready(&recording)?;
     let dataset = datasets::get(tenant, recording.dataset).await?.ok_or_else(missing)?;
     let classes = selection::labels(&dataset, &recording)?;
     let events = recordings::events(tenant, id).await?;
@@ -152,7 +143,7 @@ async fn of_recording(
 
     // A subject's name means something only within their own dataset.
     let dataset = request.dataset.unwrap_or(dataset.id);
-    let subject = if dataset == recording.dataset { recording.subject } else { String::new() };
+    let subject = recording.subject.filter(|_| dataset == recording.dataset).unwrap_or_default();
     Ok(Prepared { trials, labels, dataset: Some(dataset), subject: Some(subject) })
 }
 

@@ -2,9 +2,11 @@
 
 pub mod inference;
 pub mod jobs;
+pub mod quality;
 
 mod error;
 mod ingest;
+mod name;
 mod plan;
 mod run;
 mod selection;
@@ -12,7 +14,7 @@ mod signals;
 mod worker;
 
 pub use error::{Error, Result};
-pub use ingest::read_options;
+pub use name::Name;
 pub use plan::{DataRef, Plan};
 pub use run::StoredFold;
 pub use selection::{classes, labels};

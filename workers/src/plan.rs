@@ -1,28 +1,63 @@
 use std::collections::BTreeMap;
 
-use decode::{Protocol, Recipe};
+use decode::{Extras, Protocol, Recipe};
 use serde::{Deserialize, Serialize};
-use store::{ModelId, RecordingId};
+use store::{DatasetId, ModelId, RecordingId, RunId};
 use utoipa::ToSchema;
 
 use crate::Result;
 
-pub(crate) const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 1;
 
 /// All that a run does, fixed when its job is submitted. Later uploads do not change it.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct Plan {
-    pub format_version: u32,
+    format_version: u32,
+    pub seed: u64,
+    pub classes: Vec<String>,
+    pub data: Vec<DataRef>,
+    #[serde(flatten)]
+    pub task: Task,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[serde(tag = "task", rename_all = "snake_case")]
+pub enum Task {
+    Training(Box<Training>),
+    Simulation(Simulation),
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[schema(as = TrainingTask)]
+pub struct Training {
     #[serde(flatten)]
     pub recipe: Recipe,
-    pub seed: u64,
-    /// The model that is fine-tuned.
-    pub parent: Option<ModelId>,
+    /// What is fine-tuned.
+    pub parent: Option<Parent>,
     /// Null for a pretraining, as is `subject`.
     pub protocol: Option<Protocol>,
     pub subject: Option<String>,
-    pub classes: Vec<String>,
-    pub data: Vec<DataRef>,
+    #[serde(flatten)]
+    pub extras: Extras,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Parent {
+    Model(ModelId),
+    /// The model of an earlier run of the same job.
+    Run(RunId),
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[schema(as = SimulationTask)]
+pub struct Simulation {
+    /// Where the recording goes.
+    pub dataset: DatasetId,
+    pub subject: String,
+    pub targets: usize,
+    pub nontargets: usize,
+    pub snr_db: f64,
 }
 
 /// A recording as a run uses it.
@@ -36,6 +71,10 @@ pub struct DataRef {
 }
 
 impl Plan {
+    pub(crate) fn new(seed: u64, classes: Vec<String>, data: Vec<DataRef>, task: Task) -> Self {
+        Self { format_version: FORMAT_VERSION, seed, classes, data, task }
+    }
+
     pub fn from_stored(json: serde_json::Value) -> Result<Self> {
         let version = &json["format_version"];
         if *version != FORMAT_VERSION {

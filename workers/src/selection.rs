@@ -5,16 +5,17 @@ use std::{
     sync::Arc,
 };
 
-use decode::{Catalog, Flash, Paradigm, Source, Trial};
+use decode::{Catalog, Flash, Paradigm, Protocol, Recipe, Source, Trial};
 use store::{
     DatasetId, Tenant,
     datasets::{self, Dataset},
-    recordings::{self, Event, Recording, RecordingStatus},
+    recordings::{self, ChannelName, Description, Event, Recording, RecordingStatus},
 };
 
 use crate::{DataRef, Error, Result};
 
 /// A dataset's usable recordings at the moment of submission.
+#[derive(Clone)]
 pub(crate) struct Selection {
     pub dataset: Dataset,
     pub paradigm: Paradigm,
@@ -23,10 +24,34 @@ pub(crate) struct Selection {
     pub warnings: Vec<String>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Selected {
     pub subject: String,
     pub data: DataRef,
     pub trials: Vec<Trial>,
+    description: Description,
+}
+
+impl Selected {
+    /// Refuses a recipe whose trials cannot be cut from this recording.
+    pub fn check(&self, recipe: &Recipe) -> Result<()> {
+        let Description { sampling_rate, tmin, n_samples, channels, .. } = &self.description;
+        let channel = |known: &ChannelName| eeg::Channel {
+            electrode: known.electrode.as_deref().and_then(eeg::Electrode::parse),
+            bad: known.bad,
+            ..eeg::Channel::new(&known.name)
+        };
+        let channels: Vec<_> = channels.iter().map(channel).collect();
+        let checked = recipe.preprocessing.check_for(
+            sampling_rate.unwrap_or_default(),
+            tmin.zip(*n_samples),
+            &channels,
+        );
+        checked.map_err(|cause| {
+            let (method, subject, id) = (&recipe.method, &self.subject, self.data.recording);
+            Error::Refused(format!("{cause} ({method} on recording {id} of subject {subject})"))
+        })
+    }
 }
 
 impl Selection {
@@ -53,7 +78,7 @@ impl Selection {
                     continue;
                 }
             };
-            let Recording { id, subject, .. } = recording;
+            let (id, subject) = (recording.id, recording.subject.as_deref().unwrap_or("a zip"));
             selection.warnings.push(format!("recording {id} of {subject} is left out: {reason}"));
         }
         selection.recordings.reverse();
@@ -78,13 +103,23 @@ impl Selection {
         let trials = trials(&recording, &events, &labels, &self.classes);
         let sha256 = recording.files.into_iter().map(|file| file.sha256).collect();
         let data = DataRef { recording: recording.id, sha256, labels };
-        self.recordings.push(Selected { subject: recording.subject, data, trials });
+        self.recordings.push(Selected {
+            subject: recording.subject.unwrap_or_default(),
+            data,
+            trials,
+            description: recording.description,
+        });
         Ok(())
     }
 
     pub fn catalog(&self) -> Catalog {
         let trials = self.recordings.iter().map(|recording| recording.trials.clone());
         Catalog::new(self.classes.clone(), trials.collect())
+    }
+
+    /// The recordings that a run for `subject` needs.
+    pub fn used_by(&self, subject: &str, protocol: &Protocol) -> impl Iterator<Item = &Selected> {
+        self.recordings.iter().filter(move |r| r.subject == subject || protocol.uses_others())
     }
 
     /// Refuses a name that is probably a slip, and would otherwise go unnoticed.
@@ -100,14 +135,24 @@ impl Selection {
     }
 }
 
-pub(crate) fn still_pending(recording: &Recording) -> Error {
+pub(crate) fn require_ready(recording: &Recording) -> Result<()> {
+    match recording.status {
+        RecordingStatus::Ready => Ok(()),
+        RecordingStatus::Pending => Err(still_pending(recording)),
+        RecordingStatus::Failed => {
+            Err(Error::field("recording", "it could not be read: see its `error`"))
+        }
+    }
+}
+
+fn still_pending(recording: &Recording) -> Error {
     let id = recording.id;
     Error::NotReady(format!(
         "recording {id} is still being read: try again once /v1/recordings/{id} is not `pending`"
     ))
 }
 
-pub fn classes(dataset: &Dataset) -> Result<Vec<String>> {
+pub fn classes(dataset: &Dataset) -> decode::Result<Vec<String>> {
     Ok(Paradigm::named(&dataset.paradigm)?.classes(&dataset.frequencies))
 }
 
@@ -127,7 +172,7 @@ pub(crate) fn trials(
     let source = Arc::new(Source {
         recording: recording.id.to_string(),
         dataset: recording.dataset.to_string(),
-        subject: recording.subject.clone(),
+        subject: recording.subject.clone().unwrap_or_default(),
         session: recording.session.clone(),
         run: recording.run.clone(),
         signal_sha256: description.signal_sha256.clone().unwrap_or_default(),

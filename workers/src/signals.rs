@@ -21,7 +21,11 @@ pub(crate) async fn cut(
 ) -> Result<Trials> {
     let copy = tempfile::NamedTempFile::new()?;
     objects::fetch(tenant, Object::Signal(recording.id), copy.path()).await?;
-    let which = format!("recording {} of subject {}", recording.id, recording.subject);
+    let which = format!(
+        "recording {} of subject {}",
+        recording.id,
+        recording.subject.as_deref().unwrap_or_default()
+    );
     let work = move || {
         let signal = eeg::Recording::read_from(BufReader::new(File::open(copy.path())?));
         let signal = signal.map_err(|error| anyhow::anyhow!("{which}: {error}"))?;

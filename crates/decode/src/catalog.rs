@@ -91,7 +91,7 @@ impl Catalog {
 }
 
 /// A key that orders names as people do, with `run-2` before `run-10`.
-fn natural(name: &str) -> (String, String) {
+pub(crate) fn natural(name: &str) -> (String, String) {
     let letters: Vec<char> = name.chars().collect();
     let pad = |part: &[char]| match String::from_iter(part) {
         digits if part[0].is_ascii_digit() => format!("{digits:0>20}"),

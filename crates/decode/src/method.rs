@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::Value;
 use utoipa::{PartialSchema, ToSchema};
 
-use crate::{Error, Example, Fields, Model, Paradigm, Preprocessing, Result, Signal, Tensors};
+use crate::{
+    Error, Example, Fields, Model, Paradigm, Preprocessing, Result, Signal, Tensors, search::Search,
+};
 
 /// How many of a subject's first trials set the scale where there are no training trials.
 pub const EARLIEST_TRIALS: usize = 240;
@@ -45,6 +47,12 @@ pub trait Method: Serialize + DeserializeOwned + PartialSchema {
     fn preprocessing(&self) -> Preprocessing;
 
     fn validate(&self, stage: Stage, preprocessing: &Preprocessing) -> Result<()>;
+
+    /// The search of its paper. Each pass of its learning curve must report `fidelity`, and the
+    /// penalty of each L-curve under the name of the setting that weighs it.
+    fn search() -> Search {
+        Search::default()
+    }
 
     /// The fewest training trials of each class that it can learn from.
     fn fewest_trials(&self) -> usize {

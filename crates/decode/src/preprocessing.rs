@@ -1,5 +1,5 @@
 use eeg::{
-    Recording,
+    Channel, Recording, SampleRate,
     trials::{Notch, Pipeline, Reference, Trials},
 };
 use serde::{Deserialize, Serialize};
@@ -78,6 +78,20 @@ impl Preprocessing {
         Ok(changed)
     }
 
+    /// Refuses what [`cut`](Self::cut) would, as far as that is known without the signal.
+    ///
+    /// `pre_cut` is the start and the length in samples of trials that came cut.
+    pub fn check_for(
+        &self,
+        rate_hz: f64,
+        pre_cut: Option<(f64, usize)>,
+        channels: &[Channel],
+    ) -> Result<()> {
+        let rate = SampleRate::new(rate_hz).map_err(Error::data)?;
+        let checked = self.pipeline().check_for(rate, pre_cut, channels);
+        checked.map_err(|error| Error::field(error.field, error.problem).within("preprocessing"))
+    }
+
     /// Cuts a trial at each of `events`, which index the recording's.
     pub fn cut(&self, recording: &Recording, events: &[usize]) -> Result<Trials> {
         let mut trials = self.pipeline().cut(recording, events).map_err(Error::data)?;
@@ -120,5 +134,30 @@ impl Preprocessing {
         let [start, end] = self.window_s;
         let [baseline_start, baseline_end] = self.baseline_s.unwrap_or(self.window_s);
         end.max(baseline_end) - start.min(baseline_start)
+    }
+}
+
+impl From<Pipeline> for Preprocessing {
+    fn from(pipeline: Pipeline) -> Self {
+        Self {
+            band_hz: pipeline.band_hz,
+            band_order: pipeline.band_order,
+            notch_hz: match pipeline.notch {
+                Notch::Off => None,
+                Notch::Mains => Some(NotchAt::Detected(Mains::Mains)),
+                Notch::At(hz) => Some(NotchAt::Hz(hz)),
+            },
+            sampling_rate: pipeline.sampling_rate,
+            window_s: pipeline.window_s,
+            baseline_s: pipeline.baseline_s,
+            channels: pipeline.channels,
+            reference: match pipeline.reference {
+                Reference::AsRecorded => None,
+                Reference::Average => Some(ReferenceTo::One("average".into())),
+                Reference::Channels(names) => Some(ReferenceTo::Several(names)),
+            },
+            reject_uv: pipeline.reject_uv,
+            clip_uv: None,
+        }
     }
 }

@@ -5,7 +5,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use crate::{
-    Card, Error, Fields, Paradigm, Preprocessing, Result, Stage, Trial, methods,
+    Error, Fields, Paradigm, Preprocessing, Result, Stage, Trial, methods,
     protocol::require_every_class,
 };
 
@@ -35,10 +35,19 @@ pub struct Purpose<'a> {
     pub paradigm: Paradigm,
     /// The job's own, which a method's overrides.
     pub preprocessing: Option<&'a Fields>,
-    pub parent: Option<&'a Card>,
+    /// That of the model to be fine-tuned.
+    pub parent: Option<&'a Recipe>,
 }
 
 impl Recipe {
+    /// This recipe with some of its method's settings changed.
+    pub fn with(&self, changes: &Fields, stage: Stage) -> Result<Self> {
+        let method = methods::named(&self.method)?;
+        let changed = Self { settings: method.change(self, changes)?, ..self.clone() };
+        method.validate(stage, &changed)?;
+        Ok(changed)
+    }
+
     /// Refuses training trials that are too few for the method.
     pub fn require_enough(&self, train: &[impl AsRef<Trial>], classes: &[String]) -> Result<()> {
         require_every_class(train, classes)?;
@@ -65,7 +74,7 @@ impl MethodRequest {
     pub fn resolve(&self, purpose: Purpose<'_>, path: &str) -> Result<Recipe> {
         let here = |error: Error| error.within(path);
         let method = methods::named(&self.name).map_err(here)?;
-        let parent = purpose.parent.map(|card| &card.recipe);
+        let parent = purpose.parent;
         if let Some(other) = parent.filter(|parent| parent.method != self.name) {
             let problem = format!("the model's method is {}: give that, or none", other.method);
             return Err(here(Error::field("name", problem)));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
-use sqlx::types::Json;
+use sqlx::{PgConnection, types::Json};
 use utoipa::ToSchema;
 
 use crate::{DatasetId, Page, PageRequest, Result, Tenant};
@@ -21,31 +21,66 @@ pub struct Dataset {
     /// The flicker rate of each SSVEP class, in Hz.
     #[sqlx(json)]
     pub frequencies: BTreeMap<String, f64>,
+    /// A speller's rows of symbols.
+    pub speller_matrix: Option<Vec<String>>,
+    /// A `simulate` job made it.
+    pub simulated: bool,
     pub created_at: DateTime<Utc>,
 }
 
-pub struct NewDataset<'a> {
-    pub name: &'a str,
-    pub paradigm: &'a str,
-    pub labels: &'a BTreeMap<String, String>,
-    pub frequencies: &'a BTreeMap<String, f64>,
+pub struct NewDataset {
+    pub id: DatasetId,
+    pub name: String,
+    pub paradigm: &'static str,
+    pub labels: BTreeMap<String, String>,
+    pub frequencies: BTreeMap<String, f64>,
+    pub speller_matrix: Option<Vec<String>>,
+    pub simulated: bool,
 }
 
-pub async fn create(tenant: &Tenant, new: NewDataset<'_>) -> Result<Dataset> {
+/// What is `None` stays as it is.
+pub struct Changes {
+    pub name: Option<String>,
+    pub labels: Option<BTreeMap<String, String>>,
+    pub speller_matrix: Option<Vec<String>>,
+}
+
+pub async fn create(tenant: &Tenant, new: &NewDataset) -> Result<Dataset> {
     let mut transaction = tenant.begin().await?;
-    let dataset = sqlx::query_as(
-        "INSERT INTO datasets (id, name, paradigm, labels, frequencies)
-         VALUES ($1, $2, $3, $4, $5) RETURNING *",
-    )
-    .bind(DatasetId::generate())
-    .bind(new.name)
-    .bind(new.paradigm)
-    .bind(Json(new.labels))
-    .bind(Json(new.frequencies))
-    .fetch_one(&mut *transaction)
-    .await?;
+    let dataset = insert(&mut transaction, new).await?;
     transaction.commit().await?;
     Ok(dataset)
+}
+
+pub(crate) async fn insert(connection: &mut PgConnection, new: &NewDataset) -> Result<Dataset> {
+    let insert = sqlx::query_as(
+        "INSERT INTO datasets (id, name, paradigm, labels, frequencies, speller_matrix, simulated)
+         VALUES ($1, $2, $3, $4, $5, $6, $7) RETURNING *",
+    );
+    let insert = (insert.bind(new.id).bind(&new.name).bind(new.paradigm))
+        .bind(Json(&new.labels))
+        .bind(Json(&new.frequencies))
+        .bind(&new.speller_matrix)
+        .bind(new.simulated);
+    Ok(insert.fetch_one(connection).await?)
+}
+
+pub async fn change(tenant: &Tenant, id: DatasetId, changes: Changes) -> Result<()> {
+    let mut transaction = tenant.begin().await?;
+    sqlx::query(
+        "UPDATE datasets SET
+             name = coalesce($2, name),
+             labels = coalesce($3, labels),
+             speller_matrix = coalesce($4, speller_matrix)
+         WHERE lab_id = current_lab() AND id = $1",
+    )
+    .bind(id)
+    .bind(changes.name)
+    .bind(changes.labels.map(Json))
+    .bind(changes.speller_matrix)
+    .execute(&mut *transaction)
+    .await?;
+    Ok(transaction.commit().await?)
 }
 
 pub async fn get(tenant: &Tenant, id: DatasetId) -> Result<Option<Dataset>> {

@@ -6,7 +6,8 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use crate::{
-    JobId, ModelId, Page, PageRequest, Result, RunId, Tenant,
+    DatasetId, JobId, ModelId, Page, PageRequest, Result, RunId, Tenant,
+    datasets::{self, NewDataset},
     runs::{self, NewRun, Status},
     tasks::Queue,
     wake,
@@ -26,6 +27,8 @@ pub struct Job {
     pub first_error: Option<String>,
     /// The model of a job that has a single run.
     pub model: Option<ModelId>,
+    /// The dataset of a job whose runs share one.
+    pub dataset: Option<DatasetId>,
     pub created_at: DateTime<Utc>,
     pub last_finished_at: Option<DateTime<Utc>>,
 }
@@ -73,6 +76,8 @@ pub struct NewJob {
     pub request: Value,
     pub warnings: Vec<String>,
     pub runs: Vec<NewRun>,
+    /// One that the runs will fill.
+    pub dataset: Option<NewDataset>,
 }
 
 macro_rules! select_where {
@@ -87,6 +92,8 @@ macro_rules! select_where {
              FROM jobs, LATERAL (
                  SELECT
                      count(*) = 1 AS is_single,
+                     CASE WHEN count(DISTINCT dataset_id) = 1
+                         THEN min(dataset_id::text)::uuid END AS dataset,
                      max(finished_at) AS last_finished_at,
                      (array_agg(coalesce('subject ' || subject || ': ', '') || error ORDER BY id)
                          FILTER (WHERE status = 'failed'))[1] AS first_error,
@@ -113,6 +120,9 @@ pub async fn create(tenant: &Tenant, new: NewJob) -> Result<Job> {
         .bind(new.warnings)
         .execute(&mut *transaction)
         .await?;
+    if let Some(dataset) = &new.dataset {
+        datasets::insert(&mut transaction, dataset).await?;
+    }
     for run in &new.runs {
         runs::enqueue(&mut transaction, id, run).await?;
     }

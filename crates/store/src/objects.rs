@@ -13,7 +13,10 @@ use tokio::io::AsyncWriteExt;
 use tokio_util::io::{ReaderStream, StreamReader};
 use url::Url;
 
-use crate::{Error, RecordingId, Result, Tenant, recordings::UploadedFile};
+use crate::{
+    Error, RecordingId, Result, Tenant,
+    recordings::{Recording, UploadedFile},
+};
 
 /// Parts of 10 MiB that one writer may have in flight.
 const PARTS_IN_FLIGHT: usize = 2;
@@ -22,15 +25,26 @@ const PARTS_IN_FLIGHT: usize = 2;
 pub enum Object {
     /// The n-th file of an upload, as it came.
     Upload(RecordingId, usize),
+    /// The n-th file of a recording that came in an archive.
+    Unpacked(RecordingId, usize),
     /// A decoded recording.
     Signal(RecordingId),
 }
 
 impl Object {
+    /// Where the n-th of a recording's `files` is kept.
+    pub fn file(recording: &Recording, index: usize) -> Self {
+        match recording.archive {
+            Some(_) => Self::Unpacked(recording.id, index),
+            None => Self::Upload(recording.id, index),
+        }
+    }
+
     fn path(self, tenant: &Tenant) -> Path {
         let lab = tenant.lab;
         Path::from(match self {
             Self::Upload(recording, file) => format!("{lab}/uploads/{recording}/{file}"),
+            Self::Unpacked(recording, file) => format!("{lab}/unpacked/{recording}/{file}"),
             Self::Signal(recording) => format!("{lab}/signals/{recording}"),
         })
     }
@@ -108,13 +122,13 @@ pub async fn fetch(tenant: &Tenant, object: Object, to: &std::path::Path) -> Res
 }
 
 /// Copies a local file to an object.
-pub async fn put(tenant: &Tenant, object: Object, from: &std::path::Path) -> Result<()> {
+pub async fn put(tenant: &Tenant, object: Object, from: &std::path::Path) -> Result<UploadedFile> {
     let mut chunks = ReaderStream::with_capacity(tokio::fs::File::open(from).await?, 1 << 20);
-    let mut parts = Writer::new(tenant, object).parts;
+    let mut writer = Writer::new(tenant, object);
     while let Some(chunk) = chunks.try_next().await? {
-        parts.put(chunk).await?;
+        writer.write(chunk).await?;
     }
-    Ok(parts.shutdown().await?)
+    writer.finish(from.file_name().unwrap_or_default().to_string_lossy().into()).await
 }
 
 pub async fn delete(tenant: &Tenant, object: Object) -> Result<()> {

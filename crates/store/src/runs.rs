@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 use crate::{
     DatasetId, JobId, ModelId, Page, PageRequest, Result, RunId, Tenant,
     models::{self, NewModel},
+    recordings::{self, Decoded, NewRecording},
     tasks::{self, Lease, Queue},
 };
 
@@ -37,6 +38,10 @@ pub struct RunState {
     pub dataset: Option<DatasetId>,
     pub subject: Option<String>,
     pub method: String,
+    /// The method with what sets this run apart: the heading of its column in a comparison.
+    pub label: String,
+    /// The limit that its protocol set.
+    pub train_trials: Option<i64>,
     pub status: Status,
     /// How many times a worker has taken the run up.
     pub attempt: i32,
@@ -44,6 +49,8 @@ pub struct RunState {
     pub warnings: Vec<String>,
     /// The model had learned from some of the test trials, so the scores flatter it.
     pub seen: bool,
+    /// Equal for runs that were scored on the same trials with the same labels.
+    pub test_sha256: Option<String>,
     /// The run's model. With several folds, that of the last.
     pub model: Option<ModelId>,
     /// The version of evoked that carried the run out.
@@ -61,6 +68,8 @@ pub struct Run {
     pub state: RunState,
     pub metrics: Option<Value>,
     pub confusion: Option<Value>,
+    pub averaged: Option<Value>,
+    pub speller: Option<Value>,
 }
 
 /// A run with the parts that are too large for lists.
@@ -73,9 +82,13 @@ pub struct RunInFull {
 }
 
 pub struct NewRun {
+    pub id: RunId,
+    /// A run that must end first.
+    pub after: Option<RunId>,
     pub dataset: Option<DatasetId>,
     pub subject: Option<String>,
     pub method: String,
+    pub label: String,
     pub plan: Value,
     pub seen: bool,
 }
@@ -83,6 +96,9 @@ pub struct NewRun {
 pub struct Results {
     pub metrics: Value,
     pub confusion: Value,
+    pub averaged: Value,
+    pub speller: Value,
+    pub test_sha256: String,
     pub folds: Value,
     pub scores: Value,
     pub warnings: Vec<String>,
@@ -96,7 +112,8 @@ macro_rules! select {
             "SELECT id, job_id AS job, dataset_id AS dataset, subject, method, status, attempt,
                  error, warnings, seen, version, threads, created_at, started_at, finished_at,
                  (SELECT id FROM models WHERE run_id = runs.id ORDER BY fold DESC LIMIT 1) AS model,
-                 metrics, confusion",
+                 label, (plan #>> '{protocol,train_trials}')::bigint AS train_trials,
+                 test_sha256, metrics, confusion, averaged, speller",
             $more_columns,
             " FROM runs WHERE lab_id = current_lab() ",
             $condition
@@ -120,6 +137,12 @@ pub async fn list(tenant: &Tenant, job: Option<JobId>, page: PageRequest) -> Res
     Ok(page.page(rows, |run: &Run| run.state.id.0))
 }
 
+/// Every run of a job, in the order that they were planned.
+pub async fn all(tenant: &Tenant, job: JobId) -> Result<Vec<Run>> {
+    let query = sqlx::query_as(select!("", "AND job_id = $1 ORDER BY id"));
+    Ok(query.bind(job).fetch_all(&mut *tenant.begin().await?).await?)
+}
+
 /// The score of each test trial. Until the run succeeds there are none.
 pub async fn scores(tenant: &Tenant, id: RunId) -> Result<Option<Value>> {
     let query = sqlx::query_scalar(
@@ -129,21 +152,21 @@ pub async fn scores(tenant: &Tenant, id: RunId) -> Result<Option<Value>> {
 }
 
 pub(crate) async fn enqueue(connection: &mut PgConnection, job: JobId, run: &NewRun) -> Result<()> {
-    let id = RunId::generate();
     sqlx::query(
-        "INSERT INTO runs (id, job_id, dataset_id, subject, method, plan, seen)
-         VALUES ($1, $2, $3, $4, $5, $6, $7)",
+        "INSERT INTO runs (id, job_id, dataset_id, subject, method, label, plan, seen)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8)",
     )
-    .bind(id)
+    .bind(run.id)
     .bind(job)
     .bind(run.dataset)
     .bind(&run.subject)
     .bind(&run.method)
+    .bind(&run.label)
     .bind(&run.plan)
     .bind(run.seen)
     .execute(&mut *connection)
     .await?;
-    tasks::enqueue(connection, Queue::Runs, id.0).await
+    tasks::enqueue(connection, Queue::Runs, run.id.0, run.after.map(|earlier| earlier.0)).await
 }
 
 /// Marks the leased run as running, and returns its job and its plan.
@@ -172,7 +195,8 @@ pub async fn succeed(lease: &Lease, results: &Results) -> Result<()> {
     }
     sqlx::query(
         "UPDATE runs SET status = 'succeeded', finished_at = now(),
-             metrics = $2, confusion = $3, folds = $4, scores = $5, warnings = $6
+             metrics = $2, confusion = $3, folds = $4, scores = $5, warnings = $6,
+             averaged = $7, speller = $8, test_sha256 = $9
          WHERE lab_id = current_lab() AND id = $1",
     )
     .bind(lease.task)
@@ -181,6 +205,24 @@ pub async fn succeed(lease: &Lease, results: &Results) -> Result<()> {
     .bind(&results.folds)
     .bind(&results.scores)
     .bind(&results.warnings)
+    .bind(&results.averaged)
+    .bind(&results.speller)
+    .bind(&results.test_sha256)
+    .execute(&mut *transaction)
+    .await?;
+    Ok(transaction.commit().await?)
+}
+
+/// Commits the end of a simulation together with the recording that it made.
+pub async fn succeed_with(lease: &Lease, new: &NewRecording, decoded: &Decoded) -> Result<()> {
+    let mut transaction = lease.finish().await?;
+    recordings::insert(&mut transaction, new).await?;
+    recordings::describe(&mut transaction, new.id, decoded).await?;
+    sqlx::query(
+        "UPDATE runs SET status = 'succeeded', finished_at = now()
+         WHERE lab_id = current_lab() AND id = $1",
+    )
+    .bind(lease.task)
     .execute(&mut *transaction)
     .await?;
     Ok(transaction.commit().await?)

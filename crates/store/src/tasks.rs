@@ -29,9 +29,14 @@ pub struct Lease {
     term: Duration,
 }
 
-pub(crate) async fn enqueue(connection: &mut PgConnection, queue: Queue, task: Uuid) -> Result<()> {
-    let insert = sqlx::query("INSERT INTO tasks (id, queue) VALUES ($1, $2)");
-    insert.bind(task).bind(queue).execute(connection).await?;
+pub(crate) async fn enqueue(
+    connection: &mut PgConnection,
+    queue: Queue,
+    task: Uuid,
+    waits_for: Option<Uuid>,
+) -> Result<()> {
+    let insert = sqlx::query("INSERT INTO tasks (id, queue, waits_for) VALUES ($1, $2, $3)");
+    insert.bind(task).bind(queue).bind(waits_for).execute(connection).await?;
     Ok(())
 }
 
@@ -41,6 +46,7 @@ pub async fn claim(store: &Store, queue: Queue, term: Duration) -> Result<Option
         "WITH next AS (
              SELECT id FROM tasks LEFT JOIN turns USING (lab_id, queue)
              WHERE queue = $1 AND (leased_until IS NULL OR leased_until < now())
+                 AND NOT EXISTS (SELECT FROM tasks AS earlier WHERE earlier.id = tasks.waits_for)
              ORDER BY served_at NULLS FIRST, id
              LIMIT 1 FOR UPDATE OF tasks SKIP LOCKED
          ), claimed AS (

@@ -5,23 +5,28 @@ use store::{Tenant, models};
 
 use super::{
     JobRequest, Planned,
-    per_subject::{Parent, PerSubject},
+    per_subject::{Ancestor, PerSubject, Variant},
 };
-use crate::{Error, Result};
-
-pub(super) const FIELDS: &[&str] =
-    &["model", "dataset", "subjects", "method", "protocol", "allow_seen"];
+use crate::{Error, Result, plan::Parent};
 
 pub(super) async fn plan(tenant: &Tenant, request: &JobRequest) -> Result<Planned> {
+    let subjects = PerSubject::select(tenant, request).await?;
+    subjects.plan(&[variant(tenant, &subjects).await?], Planned::default())
+}
+
+/// Fine-tunes the request's `model` as its `method` says.
+pub(super) async fn variant(tenant: &Tenant, subjects: &PerSubject<'_>) -> Result<Variant> {
+    let request = subjects.request;
     let id = *request.required("model", &request.model)?;
     let model = models::get(tenant, id).await?;
     let model = model.ok_or(Error::NotFound { field: "model", kind: "model", id: id.0 })?;
-    let card: Card = serde_json::from_value(model.card)?;
+    let Card { recipe, .. } = serde_json::from_value(model.card)?;
     let seen = serde_json::from_value(models::seen(tenant, id).await?)?;
 
-    let subjects = PerSubject::select(tenant, request).await?;
-    let method =
-        request.method.clone().unwrap_or_else(|| MethodRequest::named(&card.recipe.method));
-    let recipe = method.resolve(subjects.purpose(Some(&card)), "method")?;
-    subjects.plan(&[recipe], Some(&Parent { id, seen }))
+    let method = request.method.clone().unwrap_or_else(|| MethodRequest::named(&recipe.method));
+    subjects.variant(
+        &method,
+        Some(Ancestor { parent: Parent::Model(id), recipe, seen }.into()),
+        "method",
+    )
 }

@@ -1,79 +1,168 @@
-//! What fine-tuning and evaluating share: a protocol, applied to each subject of a dataset.
+//! What the testing jobs share: a protocol, applied to each subject of a dataset.
 
-use decode::{Card, Catalog, Fold, Protocol, Purpose, Recipe, TrialSet};
-use store::{ModelId, Tenant};
+use std::rc::Rc;
 
-use super::{JobRequest, MOST_RUNS, Planned, new_run, require_count};
-use crate::{Error, Plan, Result, plan::FORMAT_VERSION, selection::Selection};
+use decode::{
+    Catalog, Extras, Fold, MethodRequest, Protocol, ProtocolRequest, Purpose, Recipe, Stage,
+    TrialSet, search::Search,
+};
+use store::{RunId, Tenant, runs::NewRun};
 
-pub(super) struct Parent {
-    pub id: ModelId,
+use super::{JobRequest, MOST_RUNS, Planned, label, require_count};
+use crate::{
+    Error, Plan, Result,
+    plan::{Parent, Task, Training},
+    selection::Selection,
+};
+
+const AVERAGES: std::ops::RangeInclusive<usize> = 2..=100;
+const MOST_AVERAGES: usize = 20;
+
+/// A model to fine-tune, which may not have been trained yet.
+pub(super) struct Ancestor {
+    pub parent: Parent,
+    pub recipe: Recipe,
     pub seen: TrialSet,
 }
 
+/// One column of the results: something to do for every subject.
+#[derive(Clone)]
+pub(super) struct Variant {
+    pub label: String,
+    pub recipe: Recipe,
+    pub ancestor: Option<Rc<Ancestor>>,
+    pub protocol: Protocol,
+    pub search: Option<Search>,
+}
+
+impl Variant {
+    pub fn stage(&self) -> Stage {
+        if self.ancestor.is_some() { Stage::Finetune } else { Stage::Evaluate }
+    }
+}
+
 pub(super) struct PerSubject<'a> {
-    request: &'a JobRequest,
+    pub request: &'a JobRequest,
+    pub protocol: Protocol,
     selection: Selection,
     catalog: Catalog,
-    protocol: Protocol,
     subjects: Vec<String>,
+    extras: Extras,
 }
 
 impl<'a> PerSubject<'a> {
+    /// For the request's `dataset`.
     pub async fn select(tenant: &Tenant, request: &'a JobRequest) -> Result<Self> {
         let dataset = *request.required("dataset", &request.dataset)?;
-        let protocol = request.protocol.clone().unwrap_or_default().resolve();
+        Self::of(
+            request,
+            Selection::of(tenant, dataset, "dataset").await?,
+            ProtocolRequest::default(),
+        )
+    }
+
+    pub fn of(
+        request: &'a JobRequest,
+        selection: Selection,
+        default: ProtocolRequest,
+    ) -> Result<Self> {
+        let protocol = request.protocol.clone().unwrap_or(default).resolve();
         let protocol = protocol.map_err(|error| error.within("protocol"))?;
-        let selection = Selection::of(tenant, dataset, "dataset").await?;
-        let catalog = selection.catalog();
-
-        let mut subjects: Vec<_> =
-            catalog.by_subject().map(|trials| trials[0].source.subject.clone()).collect();
-        if let Some(chosen) = &request.subjects {
-            require_count("subjects", chosen.len(), MOST_RUNS)?;
-            chosen.iter().try_for_each(|subject| selection.require_subject(subject, "subjects"))?;
-            subjects.retain(|subject| chosen.contains(subject));
+        let averages = request.averages.clone().unwrap_or_default();
+        if averages.len() > MOST_AVERAGES || !averages.iter().all(|size| AVERAGES.contains(size)) {
+            let (least, most) = AVERAGES.into_inner();
+            let problem = format!("give up to {MOST_AVERAGES} sizes, each from {least} to {most}");
+            return Err(Error::field("averages", problem));
         }
-        Ok(Self { request, selection, catalog, protocol, subjects })
+        let speller_matrix =
+            selection.dataset.speller_matrix.clone().map(TryInto::try_into).transpose()?;
+        Ok(Self {
+            request,
+            protocol,
+            catalog: selection.catalog(),
+            subjects: choose_subjects(request, &selection)?,
+            selection,
+            extras: Extras { search: None, averages, speller_matrix },
+        })
     }
 
-    pub fn purpose<'b>(&'b self, parent: Option<&'b Card>) -> Purpose<'b> {
-        let (stage, preprocessing) = (self.request.kind, self.request.preprocessing.as_ref());
-        Purpose { stage, paradigm: self.selection.paradigm, preprocessing, parent }
+    /// `path` is the method's place in the request.
+    pub fn variant(
+        &self,
+        method: &MethodRequest,
+        ancestor: Option<Rc<Ancestor>>,
+        path: &str,
+    ) -> Result<Variant> {
+        let (stage, role) = if ancestor.is_some() {
+            (Stage::Finetune, "fine-tuned")
+        } else {
+            (Stage::Evaluate, "")
+        };
+        let purpose = Purpose {
+            stage,
+            paradigm: self.selection.paradigm,
+            preprocessing: self.request.preprocessing.as_ref(),
+            parent: ancestor.as_ref().map(|ancestor| &ancestor.recipe),
+        };
+        let recipe = method.resolve(purpose, path)?;
+        Ok(Variant {
+            label: label(method, role),
+            recipe,
+            ancestor,
+            protocol: self.protocol.clone(),
+            search: None,
+        })
     }
 
-    /// A subject who cannot be split gets a run that fails with the cause, so that the gap shows in
-    /// the results. Only a job in which no run can succeed is refused.
-    pub fn plan(&self, recipes: &[Recipe], parent: Option<&Parent>) -> Result<Planned> {
-        let count = self.subjects.len() * recipes.len();
-        if count > MOST_RUNS {
-            let problem = format!("the job has {count} runs, over {MOST_RUNS}: split it in parts");
-            return Err(Error::field("subjects", problem));
-        }
-        let (mut runs, mut obstacles) = (Vec::new(), Vec::new());
-        for subject in &self.subjects {
-            for recipe in recipes {
-                let span_s = recipe.preprocessing.span_s();
-                let folds = self.protocol.folds(&self.catalog, subject, span_s);
-                let folds = folds.unwrap_or_else(|cause| {
-                    obstacles.push(format!("subject {subject}: {cause}"));
+    /// A run that cannot work is queued all the same and fails with the cause, so that the gap shows
+    /// in the results. A variant that can work for no subject at all is refused.
+    pub fn plan(&self, variants: &[Variant], mut planned: Planned) -> Result<Planned> {
+        planned.make_room(self.subjects.len().saturating_mul(variants.len()))?;
+        planned.warn(self.selection.warnings.clone());
+        for (index, variant) in variants.iter().enumerate() {
+            let is_twin = |other: &&Variant| {
+                other.label == variant.label && other.protocol == variant.protocol
+            };
+            let label = match variants[..index].iter().filter(is_twin).count() {
+                0 => variant.label.clone(),
+                twins => format!("{} #{}", variant.label, twins + 1),
+            };
+            let mut obstacles = Vec::new();
+            for subject in &self.subjects {
+                let folds = self.folds(subject, variant).unwrap_or_else(|cause| {
+                    obstacles.push(cause);
                     Vec::new()
                 });
-                let seen = parent.map_or(Ok(false), |p| self.check_seen(p, subject, &folds))?;
-                let plan = self.plan_one(subject, recipe, parent);
-                runs.push(new_run(plan, Some(self.selection.dataset.id), seen)?);
+                let seen = self.check_seen(variant, subject, &folds)?;
+                planned.runs.push(self.run(subject, variant, label.clone(), seen)?);
             }
+            if obstacles.len() == self.subjects.len() {
+                return Err(obstacles.swap_remove(0));
+            }
+            planned.warn(obstacles.iter().map(Error::to_string));
         }
-        if obstacles.len() == count {
-            return Err(Error::field("protocol", &obstacles[0]));
-        }
-        obstacles.dedup();
-        Ok(Planned { runs, warnings: [self.selection.warnings.clone(), obstacles].concat() })
+        Ok(planned)
     }
 
-    fn check_seen(&self, parent: &Parent, subject: &str, folds: &[Fold<'_>]) -> Result<bool> {
+    /// The subject's folds, if the variant can learn from each.
+    fn folds(&self, subject: &str, variant: &Variant) -> Result<Vec<Fold<'_>>> {
+        let Variant { recipe, protocol, .. } = variant;
+        self.selection
+            .used_by(subject, protocol)
+            .try_for_each(|recording| recording.check(recipe))?;
+        let blame = |cause| Error::field("protocol", format!("subject {subject}: {cause}"));
+        let folds =
+            protocol.folds(&self.catalog, subject, recipe.preprocessing.span_s()).map_err(blame)?;
+        let is_enough =
+            |fold: &Fold<'_>| recipe.require_enough(&fold.train, self.catalog.classes());
+        folds.iter().try_for_each(is_enough).map_err(blame)?;
+        Ok(folds)
+    }
+
+    fn check_seen(&self, variant: &Variant, subject: &str, folds: &[Fold<'_>]) -> Result<bool> {
+        let Some(ancestor) = &variant.ancestor else { return Ok(false) };
         let tested = folds.iter().flat_map(|fold| fold.test);
-        let seen = tested.filter(|trial| parent.seen.contains(trial)).count();
+        let seen = tested.filter(|trial| ancestor.seen.contains(trial)).count();
         if seen == 0 || self.request.allow_seen == Some(true) {
             return Ok(seen > 0);
         }
@@ -84,18 +173,44 @@ impl<'a> PerSubject<'a> {
         Err(Error::field("model", problem))
     }
 
-    fn plan_one(&self, subject: &str, recipe: &Recipe, parent: Option<&Parent>) -> Plan {
-        let recordings = self.selection.recordings.iter();
-        let used = recordings.filter(|r| r.subject == subject || self.protocol.uses_others());
-        Plan {
-            format_version: FORMAT_VERSION,
-            recipe: recipe.clone(),
-            seed: self.request.seed(),
-            parent: parent.map(|parent| parent.id),
-            protocol: Some(self.protocol.clone()),
+    fn run(&self, subject: &str, variant: &Variant, label: String, seen: bool) -> Result<NewRun> {
+        let parent = variant.ancestor.as_ref().map(|ancestor| ancestor.parent);
+        let training = Training {
+            recipe: variant.recipe.clone(),
+            parent,
+            protocol: Some(variant.protocol.clone()),
             subject: Some(subject.to_owned()),
-            classes: self.selection.classes.clone(),
-            data: used.map(|recording| recording.data.clone()).collect(),
-        }
+            extras: Extras { search: variant.search.clone(), ..self.extras.clone() },
+        };
+        let data =
+            self.selection.used_by(subject, &variant.protocol).map(|r| r.data.clone()).collect();
+        let classes = self.selection.classes.clone();
+        let plan = Plan::new(self.request.seed(), classes, data, Task::Training(training.into()));
+        Ok(NewRun {
+            id: RunId::generate(),
+            after: match parent {
+                Some(Parent::Run(run)) => Some(run),
+                Some(Parent::Model(_)) | None => None,
+            },
+            dataset: Some(self.selection.dataset.id),
+            subject: Some(subject.to_owned()),
+            method: variant.recipe.method.clone(),
+            label,
+            plan: serde_json::to_value(plan)?,
+            seen,
+        })
     }
+}
+
+/// The request's `subjects`, or all, in their natural order.
+pub(super) fn choose_subjects(request: &JobRequest, selection: &Selection) -> Result<Vec<String>> {
+    let catalog = selection.catalog();
+    let mut subjects: Vec<_> =
+        catalog.by_subject().map(|trials| trials[0].source.subject.clone()).collect();
+    if let Some(chosen) = &request.subjects {
+        require_count("subjects", chosen.len(), MOST_RUNS)?;
+        chosen.iter().try_for_each(|subject| selection.require_subject(subject, "subjects"))?;
+        subjects.retain(|subject| chosen.contains(subject));
+    }
+    Ok(subjects)
 }

@@ -11,7 +11,7 @@ use utoipa::{
 
 use crate::{
     Decoder, Error, Fields, Fit, Lesson, Method, MethodRequest, Model, Monitor, Preprocessing,
-    Purpose, Recipe, Result, Stage, labels::Paradigm, settings::overlay,
+    Purpose, Recipe, Result, Stage, labels::Paradigm, search::Search, settings::overlay,
 };
 
 /// A method, as `/v1/methods` lists it.
@@ -29,6 +29,8 @@ pub struct About {
     #[schema(value_type = BTreeMap<String, Object>)]
     pub defaults: BTreeMap<&'static str, Value>,
     pub preprocessing: Preprocessing,
+    /// What a `search` job tries unless it is told otherwise.
+    pub search: Search,
     pub citation: &'static str,
 }
 
@@ -36,9 +38,12 @@ pub struct About {
 pub trait AnyMethod: Sync {
     fn name(&self) -> &'static str;
     fn schema(&self) -> Object;
+    fn kinds(&self) -> &'static [Stage];
+    fn search(&self) -> Search;
     fn about(&self) -> Result<About>;
     /// All settings, and the preprocessing that goes with them.
     fn resolve(&self, given: &Fields, purpose: Purpose<'_>) -> Result<(Value, Preprocessing)>;
+    fn change(&self, recipe: &Recipe, changes: &Fields) -> Result<Value>;
     fn validate(&self, stage: Stage, recipe: &Recipe) -> Result<()>;
     fn fewest_trials(&self, recipe: &Recipe) -> Result<usize>;
     fn fit<'a>(&self, recipe: &Recipe, lesson: &Lesson<'a>, monitor: Monitor) -> Result<Fit<'a>>;
@@ -68,6 +73,14 @@ impl<M: Method> AnyMethod for Entry<M> {
         schema
     }
 
+    fn kinds(&self) -> &'static [Stage] {
+        M::STAGES
+    }
+
+    fn search(&self) -> Search {
+        M::search()
+    }
+
     fn about(&self) -> Result<About> {
         let of_stage = |stage: Stage| M::defaults(stage, &Fields::new(), None);
         let defaults: BTreeMap<_, _> = (M::STAGES.iter())
@@ -84,6 +97,7 @@ impl<M: Method> AnyMethod for Entry<M> {
             settings,
             defaults,
             preprocessing: of_stage(M::STAGES[0])?.preprocessing(),
+            search: M::search(),
             citation: M::CITATION,
         })
     }
@@ -97,9 +111,13 @@ impl<M: Method> AnyMethod for Entry<M> {
         if !M::STAGES.contains(&stage) {
             return Err(unfit(format!("{} cannot {}", M::NAME, stage.name())));
         }
-        let parent = parent.map(|card| Self::settings(&card.recipe)).transpose()?;
+        let parent = parent.map(Self::settings).transpose()?;
         let settings = overlay(&M::defaults(stage, given, parent.as_ref())?, given)?;
         Ok((to_value(&settings)?, settings.preprocessing()))
+    }
+
+    fn change(&self, recipe: &Recipe, changes: &Fields) -> Result<Value> {
+        Ok(to_value(overlay(&Self::settings(recipe)?, changes)?)?)
     }
 
     fn validate(&self, stage: Stage, recipe: &Recipe) -> Result<()> {

@@ -71,6 +71,16 @@ impl Dataset {
         Some((Self::new(name, recordings), json("baselines.json")))
     }
 
+    /// Deals each recording's labels out to its trials at random.
+    pub fn shuffle_labels(&mut self) {
+        let mut rng = nn::Rng::new(1);
+        for trials in &mut self.trials {
+            let mut classes: Vec<_> = trials.iter().map(|trial| trial.class).collect();
+            rng.shuffle(&mut classes);
+            trials.iter_mut().zip(classes).for_each(|(trial, class)| trial.class = class);
+        }
+    }
+
     pub fn catalog(&self) -> Catalog {
         Catalog::new(classes(), self.trials.clone())
     }
@@ -95,7 +105,7 @@ impl Dataset {
         let recipe = recipe(method, stage, parent)?;
         let protocol = from_value::<ProtocolRequest>(protocol)?.resolve()?;
         let (catalog, corpus) = (&self.catalog(), &self.corpus(&recipe)?);
-        let experiment = Experiment { recipe: &recipe, seed: 1, catalog, corpus, parent };
+        let experiment = Experiment { recipe: &recipe, seed: 1, catalog, corpus, parent, extras: &Default::default() };
         let test =
             |trials: &[Trial]| {
                 experiment
@@ -106,7 +116,7 @@ impl Dataset {
 }
 
 pub fn recipe(method: Value, stage: Stage, parent: Option<&Model>) -> Result<Recipe> {
-    let parent = parent.map(|model| &model.card);
+    let parent = parent.map(|model| &model.card.recipe);
     let purpose = Purpose { stage, paradigm: Paradigm::P300, preprocessing: None, parent };
     from_value::<MethodRequest>(method)?.resolve(purpose, "method")
 }

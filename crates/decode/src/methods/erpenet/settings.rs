@@ -74,17 +74,22 @@ impl Preset {
         match self {
             Self::Compact => Settings {
                 preset: self,
-                passes: 20,
+                passes: if is_pretraining { 12 } else { 20 },
                 batch_size: 64,
                 optimiser: Optimiser::Adamw,
-                learning_rate: if stage == Stage::Finetune { 2e-3 } else { 5e-3 },
+                learning_rate: 5e-3,
                 weight_decay: 0.01,
                 clip_norm: Some(1.0),
-                dropout: 0.05,
+                dropout: if is_pretraining { 0.05 } else { 0.2 },
                 validation_fraction: if is_pretraining { 0.1 } else { 0.0 },
-                patience: None,
+                patience: is_pretraining.then_some(10),
                 classification_weight: LossWeights::COMPACT.cross_entropy,
-                reconstruction_weight: LossWeights::COMPACT.squared_error,
+                // On one subject's few trials the decoder should follow the encoder, not steer it.
+                reconstruction_weight: if is_pretraining {
+                    LossWeights::COMPACT.squared_error
+                } else {
+                    0.05
+                },
                 freeze_encoder: false,
             },
             Self::Paper => {

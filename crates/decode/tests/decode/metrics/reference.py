@@ -21,7 +21,9 @@ def case(truth, scores):
     measures = {
         "auc": metrics.roc_auc_score(truth, scores) if has_both else np.nan,
         "accuracy": metrics.accuracy_score(truth, predicted),
-        "balanced_accuracy": metrics.balanced_accuracy_score(truth, predicted) if has_both else np.nan,
+        "balanced_accuracy": metrics.balanced_accuracy_score(truth, predicted)
+        if has_both
+        else np.nan,
         "sensitivity": sensitivity,
         "specificity": specificity,
         "precision": metrics.precision_score(truth, predicted, **undefined),

@@ -1,0 +1,170 @@
+//! Fits a method and scores it: the work of one run.
+
+mod outcome;
+mod scoring;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use self::outcome::ScoredFold;
+pub use self::outcome::{Averaged, FoldOutcome, FoldReport, Outcome, TrialScore};
+use crate::{
+    Catalog, Corpus, EARLIEST_TRIALS, Error, Example, Fit, Lesson, Model, Monitor, Progress,
+    Protocol, Pupil, Recipe, Result, Signal, Stage, methods,
+    protocol::split_validation,
+    search::{Attempt, Search, SearchReport},
+    speller::SpellerMatrix,
+};
+
+pub struct Experiment<'a> {
+    pub recipe: &'a Recipe,
+    pub seed: u64,
+    pub catalog: &'a Catalog,
+    pub corpus: &'a Corpus,
+    /// The model to start from, if any.
+    pub parent: Option<&'a Model>,
+    pub extras: &'a Extras,
+}
+
+/// What a run does besides one fit and the scores of single trials.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+pub struct Extras {
+    /// The settings that are chosen anew in each fold.
+    pub search: Option<Search>,
+    /// The sizes of the averages of test trials that are scored too.
+    pub averages: Vec<usize>,
+    pub speller_matrix: Option<SpellerMatrix>,
+}
+
+/// Makes the progress of a run from that of each of its fits.
+struct Meter<'a> {
+    monitor: Monitor<'a>,
+    fits: usize,
+    done: usize,
+}
+
+impl Experiment<'_> {
+    /// Learns from the whole catalog. There is no test, so the scores are the validation part's.
+    pub fn pretrain(&self, monitor: Monitor<'_>) -> Result<Outcome> {
+        let examples = self.corpus.examples(self.catalog.trials());
+        let lesson = Lesson { stage: Stage::Pretrain, ..self.lesson(&examples, None) };
+        let fit = self.fit(self.recipe, &lesson, &mut Meter { monitor, fits: 1, done: 0 })?;
+        let validation = fit.validation.clone();
+        let scored = self.score("the validation part", self.recipe, &lesson, fit, &validation)?;
+        Ok(Outcome { speller: Vec::new(), ..self.sum_up(vec![scored]) })
+    }
+
+    /// Trains and tests one subject's model on each fold of the protocol.
+    pub fn test(
+        &self,
+        protocol: &Protocol,
+        subject: &str,
+        monitor: Monitor<'_>,
+    ) -> Result<Outcome> {
+        let folds = protocol.folds(self.catalog, subject, self.recipe.preprocessing.span_s())?;
+        let person = folds[0].test[0].person();
+        let earliest = self.earliest(person);
+        let pupil = Pupil { dataset: person.0, subject, earliest: &earliest };
+        let fits = folds.len() * self.extras.search.as_ref().map_or(1, Search::fits);
+        let mut meter = Meter { monitor, fits, done: 0 };
+
+        let mut scored = Vec::new();
+        for fold in folds {
+            let (train, test) = (self.corpus.examples(fold.train), self.corpus.examples(fold.test));
+            if test.is_empty() {
+                let cure = "check `preprocessing.reject_uv` and `preprocessing.window_s`";
+                return Err(Error::Data(format!("all of {} were dropped: {cure}", fold.name)));
+            }
+            let lesson = self.lesson(&train, Some(pupil));
+            let search = self.extras.search.as_ref();
+            let search =
+                search.map(|search| self.search(search, &lesson, &mut meter)).transpose()?;
+            let recipe = match &search {
+                Some(search) => &self.recipe.with(&search.chosen, lesson.stage)?,
+                None => self.recipe,
+            };
+            let fit = self.fit(recipe, &lesson, &mut meter)?;
+            let mut result = self.score(&fold.name, recipe, &lesson, fit, &test)?;
+            result.outcome.report.search = search;
+            result.warnings.extend(fold.warning);
+            scored.push(result);
+        }
+        Ok(self.sum_up(scored))
+    }
+
+    fn search(
+        &self,
+        search: &Search,
+        whole: &Lesson<'_>,
+        meter: &mut Meter<'_>,
+    ) -> Result<SearchReport> {
+        let span_s = self.recipe.preprocessing.span_s();
+        let (learn, validate) =
+            split_validation(whole.examples, search.validation_fraction, span_s);
+        if validate.is_empty() {
+            let cure = "train on more, or raise `search.validation_fraction`";
+            return Err(Error::Data(format!("the validation part lacks a class: {cure}")));
+        }
+        let lesson = self.lesson(&learn, whole.pupil);
+        search.run(&mut |settings| {
+            let recipe = self.recipe.with(settings, lesson.stage)?;
+            let fit = self.fit(&recipe, &lesson, meter)?;
+            let report = self.score("", &recipe, &lesson, fit, &validate)?.outcome.report;
+            Ok(Attempt { curve: report.curve, auc: report.metrics.auc })
+        })
+    }
+
+    fn lesson<'a>(&'a self, examples: &'a [Example<'a>], pupil: Option<Pupil<'a>>) -> Lesson<'a> {
+        let Self { recipe, seed, parent, .. } = *self;
+        let stage = if parent.is_some() { Stage::Finetune } else { Stage::Evaluate };
+        Lesson { stage, examples, pupil, parent, preprocessing: &recipe.preprocessing, seed }
+    }
+
+    fn fit<'a>(
+        &self,
+        recipe: &Recipe,
+        lesson: &Lesson<'a>,
+        meter: &mut Meter<'_>,
+    ) -> Result<Fit<'a>> {
+        let (done, fits) = (meter.done, meter.fits);
+        meter.done += 1;
+        let mut monitor = |Progress { fraction, activity, losses }| {
+            let activity =
+                if fits > 1 { format!("fit {} of {fits}, {activity}", done + 1) } else { activity };
+            (meter.monitor)(Progress {
+                fraction: (done as f64 + fraction) / fits as f64,
+                activity,
+                losses,
+            })
+        };
+        // A method that needs no passes never asks, so this is where its run can be stopped.
+        if monitor(Progress {
+            fraction: 0.0,
+            activity: "fitting".into(),
+            losses: Default::default(),
+        })
+        .is_break()
+        {
+            return Err(Error::Stopped);
+        }
+        recipe.require_enough(lesson.examples, self.catalog.classes())?;
+        methods::named(&recipe.method)?.fit(recipe, lesson, &mut monitor)
+    }
+
+    fn earliest(&self, person: (&str, &str)) -> Vec<Signal<'_>> {
+        let own = self.catalog.by_subject().find(|trials| trials[0].person() == person);
+        let examples = self.corpus.examples(own.unwrap_or_default());
+        examples.iter().take(EARLIEST_TRIALS).map(|example| example.signal).collect()
+    }
+
+    fn sum_up(&self, folds: Vec<ScoredFold>) -> Outcome {
+        let Extras { averages, speller_matrix, .. } = self.extras;
+        Outcome::of(
+            folds,
+            self.catalog.classes(),
+            averages,
+            speller_matrix.as_ref(),
+            self.corpus.warnings(),
+        )
+    }
+}

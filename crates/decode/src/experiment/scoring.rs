@@ -1,0 +1,152 @@
+//! Makes a model of a fit, and applies it to the trials that test it.
+
+use super::{
+    Experiment,
+    outcome::{Answer, FoldOutcome, FoldReport, ScoredFold, measure},
+};
+use crate::{
+    Card, DataUsed, Decoder, Example, Fit, Input, Lesson, Metrics, Model, Recipe, Result, Signal,
+    Subject, Training, TrialSet, metrics::mean, model::FORMAT_VERSION,
+};
+
+impl Experiment<'_> {
+    /// Scores the model as loaded from its file, so that what is stored is what was tested.
+    pub(super) fn score(
+        &self,
+        name: &str,
+        recipe: &Recipe,
+        lesson: &Lesson<'_>,
+        fit: Fit<'_>,
+        test: &[Example<'_>],
+    ) -> Result<ScoredFold> {
+        let card = self.card(recipe, lesson, fit.electrodes, fit.state);
+        let file = Model { card: card.clone(), tensors: fit.tensors }.to_file()?;
+        let decoder = &*Model::from_file(&file)?.decoder()?;
+
+        let mut warnings = fit.warnings;
+        let answers = self.predict(decoder, test, &mut warnings)?;
+        let mut averaged = Vec::new();
+        for &size in &self.extras.averages {
+            let averages = averages(test, size);
+            let examples = averages.iter().map(|(first, samples)| Example {
+                signal: Signal { samples, ..first.signal },
+                ..*first
+            });
+            averaged.push(self.predict(decoder, &examples.collect::<Vec<_>>(), &mut warnings)?);
+        }
+        let report = FoldReport {
+            name: name.to_owned(),
+            train_trials: lesson.examples.len(),
+            validation_trials: fit.validation.len(),
+            test_trials: if lesson.pupil.is_some() { test.len() } else { 0 },
+            metrics: Metrics {
+                reconstruction_error: self.reconstruction_error(decoder, test)?,
+                compression_ratio: decoder.compression_ratio(),
+                ..measure(self.catalog.classes(), &[&answers]).0
+            },
+            curve: fit.curve,
+            search: None,
+        };
+        let outcome = FoldOutcome { report, card, file, seen: TrialSet::of(lesson.examples) };
+        Ok(ScoredFold { outcome, answers, averaged, warnings })
+    }
+
+    fn predict(
+        &self,
+        decoder: &dyn Decoder,
+        test: &[Example<'_>],
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<Answer>> {
+        let evidence = self.by_subject(test, |input| {
+            let output = decoder.predict(input)?;
+            warnings.extend(output.warnings);
+            Ok(output.items)
+        })?;
+        Ok(test.iter().map(|example| example.trial.clone()).zip(evidence).collect())
+    }
+
+    fn reconstruction_error(
+        &self,
+        decoder: &dyn Decoder,
+        test: &[Example<'_>],
+    ) -> Result<Option<f64>> {
+        if !decoder.reconstructs() {
+            return Ok(None);
+        }
+        let errors = self.by_subject(test, |input| {
+            Ok(decoder.reconstruct(input)?.items.into_iter().filter_map(|r| r.error).collect())
+        })?;
+        Ok(mean(errors))
+    }
+
+    fn by_subject<T>(
+        &self,
+        examples: &[Example<'_>],
+        mut apply: impl FnMut(Input<'_>) -> Result<Vec<T>>,
+    ) -> Result<Vec<T>> {
+        let mut items = Vec::new();
+        for own in examples.chunk_by(Example::same_person) {
+            let (dataset, subject) = own[0].trial.person();
+            items.extend(apply(Input {
+                trials: &own.iter().map(|example| example.signal).collect::<Vec<_>>(),
+                dataset: Some(dataset),
+                subject: Some(subject),
+                earliest: &self.earliest((dataset, subject)),
+            })?);
+        }
+        Ok(items)
+    }
+
+    fn card(
+        &self,
+        recipe: &Recipe,
+        lesson: &Lesson<'_>,
+        electrodes: Vec<String>,
+        state: serde_json::Value,
+    ) -> Card {
+        let used = |examples: &[Example<'_>]| DataUsed {
+            dataset: examples[0].trial.source.dataset.clone(),
+            subjects: examples.chunk_by(Example::same_person).count(),
+            trials: examples.len(),
+        };
+        let datasets = lesson.examples.chunk_by(Example::same_dataset);
+        let mut lineage = self.parent.map_or_else(Vec::new, |parent| parent.card.lineage.clone());
+        lineage.push(Training { kind: lesson.stage, datasets: datasets.map(used).collect() });
+        Card {
+            format_version: FORMAT_VERSION,
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            recipe: recipe.clone(),
+            seed: self.seed,
+            classes: self.catalog.classes().to_vec(),
+            electrodes,
+            subject: (lesson.pupil)
+                .map(|pupil| Subject { dataset: pupil.dataset.into(), name: pupil.subject.into() }),
+            state,
+            lineage,
+        }
+    }
+}
+
+/// Means of `size` trials of one class and recording, each with the first of them. No trial is
+/// used twice.
+///
+/// The trials of a mean lie far apart: neighbours overlap, and their noise would not cancel.
+fn averages<'a>(test: &[Example<'a>], size: usize) -> Vec<(Example<'a>, Vec<f32>)> {
+    let mut averages = Vec::new();
+    for recording in test.chunk_by(|a, b| a.signal.has_channels_of(&b.signal)) {
+        let mut by_class = recording.to_vec();
+        by_class.sort_by_key(|example| example.trial.class);
+        for class in by_class.chunk_by(|a, b| a.trial.class == b.trial.class) {
+            let count = class.len() / size;
+            for first in 0..count {
+                let mut mean = vec![0.0; class[first].signal.samples.len()];
+                for member in class[first..].iter().step_by(count).take(size) {
+                    let pairs = mean.iter_mut().zip(member.signal.samples);
+                    pairs.for_each(|(mean, sample)| *mean += sample / size as f32);
+                }
+                averages.push((class[first], mean));
+            }
+        }
+    }
+    averages
+}

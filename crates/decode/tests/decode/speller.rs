@@ -1,0 +1,74 @@
+use std::sync::Arc;
+
+use evoked_decode::{
+    Flash, Source, Trial,
+    speller::{SpellerMatrix, bits_per_choice, spell},
+};
+
+/// Flashes 0.25 s apart. Each character is its target codes and, by repetition, the codes that score.
+fn flashes(codes: u32, characters: &[(&[u32], &[&[u32]])]) -> Vec<(Trial, f32)> {
+    let source = Arc::new(Source {
+        recording: "run".into(),
+        dataset: "speller".into(),
+        subject: "1".into(),
+        session: None,
+        run: None,
+        signal_sha256: String::new(),
+        sampling_rate: Some(100.0),
+    });
+    let mut flashes = Vec::new();
+    for (character, (targets, repetitions)) in (0..).zip(characters) {
+        for (weight, scoring) in (1_u8..).zip(*repetitions) {
+            for code in 1..=codes {
+                let (event, flash) =
+                    (flashes.len(), Some(Flash { code, character: Some(character) }));
+                let class = usize::from(targets.contains(&code));
+                let trial =
+                    Trial { source: source.clone(), event, position: 25 * event, class, flash };
+                flashes.push((trial, if scoring.contains(&code) { weight.into() } else { 0.0 }));
+            }
+        }
+    }
+    flashes
+}
+
+fn borrowed(flashes: &[(Trial, f32)]) -> Vec<(&Trial, f32)> {
+    flashes.iter().map(|(trial, score)| (trial, *score)).collect()
+}
+
+#[test]
+fn evidence_adds_up_over_repetitions() {
+    let matrix = SpellerMatrix::try_from(vec!["ABC".to_owned(), "DEF".to_owned()]).unwrap();
+    let flashes = flashes(5, &[(&[2, 4], &[&[2, 4], &[2, 4]]), (&[3, 5], &[&[1, 5], &[3, 5]])]);
+
+    let [once, twice] = &spell(&borrowed(&flashes), Some(&matrix))[..] else { panic!() };
+
+    assert_eq!((once.spelled.as_deref(), once.right, once.characters), (Some("BD"), 1, 2));
+    assert_eq!((twice.spelled.as_deref(), twice.intended.as_deref()), (Some("BF"), Some("BF")));
+    assert!((twice.bits_per_minute.unwrap() - 6_f64.log2() * 60.0 / 2.5).abs() < 1e-9);
+}
+
+#[test]
+fn one_code_among_many_is_a_choice_too() {
+    let flashes = flashes(9, &[(&[7], &[&[2], &[7]])]);
+
+    let spelled = spell(&borrowed(&flashes), None);
+
+    assert_eq!(
+        spelled.iter().map(|s| (s.right, s.spelled.clone())).collect::<Vec<_>>(),
+        [(0, None), (1, None)]
+    );
+}
+
+#[test]
+fn an_oddball_with_two_codes_spells_nothing() {
+    assert!(spell(&borrowed(&flashes(2, &[(&[1], &[&[1]])])), None).is_empty());
+}
+
+#[test]
+fn the_transfer_rate_is_the_mutual_information_of_a_symmetric_channel() {
+    let entropy = |shares: Vec<f64>| -shares.iter().map(|p| p * p.log2()).sum::<f64>();
+    let given_intent = entropy([vec![0.8], vec![0.2 / 35.0; 35]].concat());
+    assert!((bits_per_choice(36, 0.8) - (36_f64.log2() - given_intent)).abs() < 1e-12);
+    assert_eq!((bits_per_choice(4, 1.0), bits_per_choice(4, 0.0)), (2.0, 0.0));
+}

@@ -1,0 +1,136 @@
+//! Decodes an upload.
+
+mod archive;
+
+use std::{
+    collections::BTreeMap,
+    io::{BufWriter, Write},
+    path::{Path, PathBuf},
+};
+
+use anyhow::Context;
+use eeg::formats::{ReadError, ReadOptions, Variables};
+use sha2::{Digest, Sha256};
+use store::{
+    RecordingId, Tenant,
+    objects::{self, Object},
+    recordings::{self, ChannelName, Decoded, Description, Event, UploadOptions},
+    tasks::Lease,
+};
+
+use crate::{Error, Result, error::patiently};
+
+pub(crate) async fn carry_out(lease: &Lease) -> Result<()> {
+    let (tenant, id) = (&lease.tenant, RecordingId(lease.task));
+    let upload = patiently(async || recordings::get(tenant, id).await).await?;
+    let upload = upload.context("the recording is gone")?;
+
+    // Headers refer to their side files by name, so the copies keep the names that they came with.
+    let folder = tempfile::tempdir()?;
+    let files: Vec<_> = upload.files.iter().map(|file| folder.path().join(&file.name)).collect();
+    for (index, file) in files.iter().enumerate() {
+        patiently(async || objects::fetch(tenant, Object::file(&upload, index), file).await)
+            .await?;
+    }
+    if let ([zip], None) = (&files[..], &upload.archive)
+        && eeg::archive::is_archive(zip)
+    {
+        return archive::unpack(lease, &upload, zip.clone()).await;
+    }
+    if upload.subject.is_none() {
+        return Err(Error::field("file", "it is no whole zip archive: pack it, and send it again"));
+    }
+    let decoded = decode(tenant, id, files, &upload.options).await?;
+    patiently(async || recordings::mark_ready(lease, &decoded).await).await
+}
+
+/// Reads a recording's files, and stores its signal.
+pub(crate) async fn decode(
+    tenant: &Tenant,
+    id: RecordingId,
+    files: Vec<PathBuf>,
+    options: &UploadOptions,
+) -> Result<Decoded> {
+    let signal = tempfile::NamedTempFile::new()?;
+    let (options, path) = (read_options(options), signal.path().to_owned());
+    let decoded = tokio::task::spawn_blocking(move || read(&files, &options, &path)).await??;
+    patiently(async || objects::put(tenant, Object::Signal(id), signal.path()).await).await?;
+    Ok(decoded)
+}
+
+fn read_options(options: &UploadOptions) -> ReadOptions {
+    let recordings::Variables { signal, events, labels, sampling_rate, channels } =
+        options.variables.clone();
+    let variables = Variables { signal, events, labels, sampling_rate, channels };
+    let UploadOptions { sampling_rate, channels, unit, stream, trigger_channel, .. } =
+        options.clone();
+    ReadOptions { sampling_rate, channels, unit, variables, stream, trigger_channel }
+}
+
+fn read(files: &[PathBuf], options: &ReadOptions, signal: &Path) -> Result<Decoded> {
+    let mut recording = eeg::formats::read(files, options).map_err(unreadable)?;
+    let names = recording.channels.iter_mut().map(|channel| &mut channel.name);
+    let labels = recording.events.iter_mut().map(|event| &mut event.label);
+    names.chain(labels).chain(&mut recording.warnings).for_each(|text| *text = storable(text));
+
+    let mut stored = BufWriter::new(std::fs::File::create(signal)?);
+    recording.write_to(&mut stored).context("cannot write the decoded signal")?;
+    stored.flush()?;
+
+    let event = |(event, sample): (&eeg::Event, _)| Event {
+        name: event.label.clone(),
+        at: event.epoch().or(sample),
+        code: event.stimulus_code,
+        character: event.character_index,
+    };
+    let events: Vec<_> =
+        recording.events.iter().zip(recording.event_samples()).map(event).collect();
+    let quality = serde_json::to_value(eeg::quality::Report::of(&recording))?;
+    Ok(Decoded { description: describe(&recording, &events), events, quality })
+}
+
+/// A failure of the worker's own disk is not the file's fault, and must not read as if it were.
+fn unreadable(error: ReadError) -> Error {
+    if error.is_io() { anyhow::Error::from(error).into() } else { Error::refused(error) }
+}
+
+fn describe(recording: &eeg::Recording, events: &[Event]) -> Description {
+    let mut counts = BTreeMap::new();
+    for Event { name, .. } in events {
+        *counts.entry(name.clone()).or_default() += 1;
+    }
+    let channel = |channel: &eeg::Channel| ChannelName {
+        name: channel.name.clone(),
+        bad: channel.bad,
+        electrode: channel.electrode.map(|electrode| electrode.name().to_owned()),
+    };
+    Description {
+        format: Some(recording.format.clone()),
+        sampling_rate: Some(recording.sampling_rate.hz()),
+        n_samples: Some(recording.n_samples()),
+        n_epochs: recording.n_epochs(),
+        tmin: match *recording.layout() {
+            eeg::Layout::Epochs { tmin_s, .. } => Some(tmin_s),
+            eeg::Layout::Continuous(_) => None,
+        },
+        channels: recording.channels.iter().map(channel).collect(),
+        events: counts,
+        warnings: recording.warnings.clone(),
+        signal_sha256: Some(signal_sha256(recording)),
+    }
+}
+
+fn signal_sha256(recording: &eeg::Recording) -> String {
+    let mut hasher = Sha256::new();
+    for samples in (0..recording.channels.len()).flat_map(|c| recording.signal(c).chunks(1 << 14)) {
+        hasher.update(
+            samples.iter().map(|sample| sample.to_le_bytes()).collect::<Vec<_>>().as_flattened(),
+        );
+    }
+    hex::encode(hasher.finalize())
+}
+
+/// Files can hold a NUL in any text, and Postgres cannot.
+pub(crate) fn storable(text: &str) -> String {
+    text.replace('\0', "\u{fffd}")
+}

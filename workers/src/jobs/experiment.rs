@@ -1,0 +1,103 @@
+//! The experiments of the ERPENet paper. Each pretrains without a dataset, then tests on it.
+//!
+//! A keeps the encoder frozen, and so measures reconstruction and a retrained head. B fine-tunes
+//! all of it, beside the same network from random weights and methods that do not pretrain.
+
+use decode::{Fields, MethodRequest, Protocol, ProtocolRequest, Stage, protocol::ProtocolName};
+use store::Tenant;
+
+use super::{
+    JobRequest, Kind, MOST_METHODS, Planned, label,
+    per_subject::{PerSubject, Variant},
+    pretrain, require_count,
+};
+use crate::{Error, Result, selection::Selection};
+
+pub(super) async fn plan(tenant: &Tenant, request: &JobRequest) -> Result<Planned> {
+    let defaults: &[_] = match request.kind {
+        Kind::ExperimentA => &["erpenet", "sslc_ae"],
+        _ => &["erpenet", "sslc_ae", "xdawn_blda"],
+    };
+    let methods = request.methods.clone();
+    let methods =
+        methods.unwrap_or_else(|| defaults.iter().copied().map(MethodRequest::named).collect());
+    require_count("methods", methods.len(), MOST_METHODS)?;
+
+    let mut selections = pretrain::select(tenant, request).await?;
+    if let Some(id) = request.dataset.filter(|id| selections.iter().all(|s| s.dataset.id != *id)) {
+        selections.push(Selection::of(tenant, id, "dataset").await?);
+    }
+    if selections.len() < 2 {
+        return Err(Error::field("datasets", "one is held out, so give at least two"));
+    }
+    let mut planned = Planned::default();
+    for held_out in
+        selections.iter().filter(|s| request.dataset.is_none_or(|id| id == s.dataset.id))
+    {
+        let others: Vec<_> =
+            selections.iter().filter(|s| s.dataset.id != held_out.dataset.id).collect();
+        let folds = ProtocolRequest { name: ProtocolName::WithinSubject, ..Default::default() };
+        let subjects = PerSubject::of(request, held_out.clone(), folds)?;
+        let variants = variants(&subjects, &methods, &others, &mut planned)?;
+        planned = subjects.plan(&variants, planned)?;
+    }
+    Ok(planned)
+}
+
+/// Plans the pretrainings on `others`, and returns what is then done for each subject.
+fn variants(
+    subjects: &PerSubject<'_>,
+    methods: &[MethodRequest],
+    others: &[&Selection],
+    planned: &mut Planned,
+) -> Result<Vec<Variant>> {
+    let request = subjects.request;
+    let is_frozen = request.kind == Kind::ExperimentA;
+    let mut variants = Vec::new();
+    for (index, method) in methods.iter().enumerate() {
+        let path = format!("methods[{index}]");
+        let kinds = decode::methods::named(&method.name).map_err(|e| e.within(&path))?.kinds();
+        if !is_frozen && !kinds.contains(&Stage::Pretrain) {
+            variants.push(subjects.variant(method, None, &path)?);
+            continue;
+        }
+        let ancestor = pretrain::add_run(request, method, &path, others, planned)?;
+        let given = request.finetune.clone().unwrap_or_default();
+        let mut tuning =
+            MethodRequest { settings: given.clone(), ..MethodRequest::named(&method.name) };
+        tuning.settings.insert("freeze_encoder".into(), is_frozen.into());
+        let tuned = subjects.variant(&tuning, Some(ancestor.into()), "finetune")?;
+        let role = if is_frozen { "head only" } else { "fine-tuned" };
+        variants.push(Variant { label: label(method, role), ..tuned });
+
+        if !is_frozen && index == 0 {
+            let mut untrained = method.clone();
+            untrained.settings.extend(given);
+            let untrained = subjects.variant(&untrained, None, &path)?;
+            variants.push(Variant { label: label(method, "from random weights"), ..untrained });
+        }
+    }
+    if !is_frozen {
+        variants.iter_mut().try_for_each(|variant| validate_on_one_fold(variant, request))?;
+    }
+    Ok(variants)
+}
+
+/// Of the folds that train, one validates and picks the pass to keep, unless the job says otherwise.
+fn validate_on_one_fold(variant: &mut Variant, request: &JobRequest) -> Result<()> {
+    let Protocol::WithinSubject { folds: folds @ 3.. } = variant.protocol else { return Ok(()) };
+    let settings = &variant.recipe.settings;
+    let mut changes = Fields::new();
+    changes.insert("validation_fraction".into(), (1.0 / (folds - 1) as f64).into());
+    if settings["patience"].is_null() {
+        changes.insert(
+            "patience".into(),
+            settings["passes"].as_u64().map(|passes| passes.max(1)).into(),
+        );
+    }
+    let is_given =
+        |name: &String| request.finetune.as_ref().is_some_and(|given| given.contains_key(name));
+    changes.retain(|name, _| settings.get(name).is_some() && !is_given(name));
+    variant.recipe = variant.recipe.with(&changes, variant.stage())?;
+    Ok(())
+}

@@ -1,0 +1,73 @@
+//! Simulates one subject, as an EDF file that is then read like any upload.
+
+use std::{fs::File, io::BufWriter, path::Path};
+
+use decode::{Catalog, Corpus, Montage};
+use eeg::{Channel, simulate::Generator};
+use sha2::{Digest, Sha256};
+use store::{
+    RecordingId,
+    objects::{self, Object},
+    recordings::{NewRecording, UploadOptions},
+    runs,
+};
+
+use super::Run;
+use crate::{Error, Result, error::patiently, ingest, plan::Simulation};
+
+pub(super) async fn carry_out(
+    run: &Run<'_>,
+    simulation: Simulation,
+    (catalog, corpus): (Catalog, Corpus),
+    seed: u64,
+) -> Result<()> {
+    // The recording takes the run's id, so that a later attempt overwrites this one's objects.
+    let (tenant, id) = (&run.lease.tenant, RecordingId(run.lease.task));
+    let (dataset, subject) = (simulation.dataset, simulation.subject.clone());
+    let folder = tempfile::tempdir()?;
+    let file = folder.path().join("simulated.edf");
+    let path = file.clone();
+    tokio::task::spawn_blocking(move || {
+        write(&simulation, &generator(&catalog, &corpus)?, seed, &path)
+    })
+    .await??;
+
+    let stored =
+        patiently(async || objects::put(tenant, Object::Upload(id, 0), &file).await).await?;
+    let options = UploadOptions::default();
+    let decoded = ingest::decode(tenant, id, vec![file], &options).await?;
+    let recording = NewRecording {
+        id,
+        dataset,
+        subject: Some(subject),
+        session: None,
+        run: None,
+        files: vec![stored],
+        archive: None,
+        options,
+    };
+    patiently(async || runs::succeed_with(run.lease, &recording, &decoded).await).await
+}
+
+fn generator(catalog: &Catalog, corpus: &Corpus) -> Result<Generator> {
+    if catalog.trials().is_empty() {
+        return Ok(Generator::built_in());
+    }
+    let examples = corpus.examples(catalog.trials());
+    let montage = Montage::of(&examples)?;
+    let of_class = |class: usize| {
+        let own = examples.iter().filter(|example| example.trial.class == class);
+        montage.arrange(&own.map(|example| example.signal).collect::<Vec<_>>())
+    };
+    let channels: Vec<_> = montage.0.iter().map(Channel::new).collect();
+    Generator::fit(&of_class(1)?.items, &of_class(0)?.items, &channels).map_err(Error::refused)
+}
+
+fn write(simulation: &Simulation, generator: &Generator, seed: u64, to: &Path) -> Result<()> {
+    let Simulation { subject, targets, nontargets, snr_db, .. } = simulation;
+    let digest = Sha256::digest(format!("{seed} {subject}"));
+    let own_seed = digest.iter().take(8).fold(0, |seed, &byte| seed << 8 | u64::from(byte));
+    let recording =
+        generator.record(own_seed, *targets, *nontargets, *snr_db).map_err(Error::refused)?;
+    Ok(eeg::formats::edf::write(&recording, BufWriter::new(File::create(to)?))?)
+}
