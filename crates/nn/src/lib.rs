@@ -1,8 +1,9 @@
 //! Candle layers with fused CPU kernels, optimisers and the training loop.
 //!
-//! A network draws its weights from [`Parameters`], combines [`ConvStack`] and [`Lstm`] with any
-//! of candle's own operations, and is fitted by [`train`]. Work is spread over rayon's current
-//! pool. On one machine, the same seed and thread count give the same weights bit for bit.
+//! A network draws its weights from [`Parameters`], combines [`ConvStack`], [`Lstm`] and the
+//! layers of [`maps`] with any of candle's own operations, and is fitted by [`train`]. Work is
+//! spread over rayon's current pool. On one machine, the same seed and thread count give the same
+//! weights bit for bit.
 
 mod autograd;
 mod conv;
@@ -10,6 +11,7 @@ mod init;
 mod kernels;
 pub mod loss;
 mod lstm;
+pub mod maps;
 mod mode;
 mod optimiser;
 mod parameters;

@@ -10,6 +10,8 @@ use crate::storage::{update_values, with_values};
 
 /// Values in one parallel task. It is fixed, and so is the order in which norms add up.
 const CHUNK: usize = 1 << 15;
+/// Where the mean square of a weight that gets no gradient stops, short of denormals.
+const SMALLEST_SQUARE: f32 = 1e-32;
 
 /// How a gradient `g` changes a weight `w` at learning rate `η`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -18,11 +20,18 @@ pub enum UpdateRule {
     Sgd,
     /// `w ← (1 − η·λ)·w − η·m̂ / (√v̂ + ε)`, as in PyTorch (Loshchilov and Hutter 2019).
     AdamW { beta1: f64, beta2: f64, epsilon: f64, weight_decay: f64 },
+    /// `w ← w − η·g / (√v + ε)`, where `v` is the running mean of `g²`, as in PyTorch.
+    RmsProp { decay: f64, epsilon: f64 },
+    /// `w ← w − η·Δ` with `Δ = g·√(u + ε) / √(v + ε)`, where `u` is the running mean of `Δ²`, as
+    /// in PyTorch.
+    Adadelta { decay: f64, epsilon: f64 },
 }
 
 impl UpdateRule {
     /// AdamW with PyTorch's defaults.
     pub const ADAMW: Self = Self::adamw(0.01);
+    pub const RMSPROP: Self = Self::RmsProp { decay: 0.9, epsilon: 1e-7 };
+    pub const ADADELTA: Self = Self::Adadelta { decay: 0.95, epsilon: 1e-6 };
 
     pub const fn adamw(weight_decay: f64) -> Self {
         Self::AdamW { beta1: 0.9, beta2: 0.999, epsilon: 1e-8, weight_decay }
@@ -41,8 +50,9 @@ pub struct Optimiser {
 struct Slot {
     weight: Var,
     updates: i32,
-    /// Running means of the gradient and of its square. Empty until AdamW first needs them.
+    /// The running mean of the gradient for AdamW, and of the squared update for Adadelta.
     mean: Vec<f32>,
+    /// That of the squared gradient. Both are empty until a rule first needs them.
     mean_square: Vec<f32>,
 }
 
@@ -92,61 +102,69 @@ fn squared_norm(values: &[f32]) -> f64 {
 impl Slot {
     fn update(&mut self, rule: UpdateRule, gradient: &[f32], clip: f32, rate: f64) -> Result<()> {
         self.updates = self.updates.saturating_add(1);
-        let UpdateRule::AdamW { beta1, beta2, epsilon, weight_decay } = rule else {
-            let rate = rate as f32 * clip;
-            return update_values(&self.weight, |weights| {
-                weights
-                    .iter_mut()
-                    .zip(gradient)
-                    .for_each(|(weight, slope)| *weight -= rate * slope);
-            });
-        };
-        let step = AdamStep {
-            clip,
-            mean_rate: (1.0 - beta1) as f32,
-            square_rate: (1.0 - beta2) as f32,
-            epsilon: epsilon as f32,
-            shrink: (1.0 - rate * weight_decay) as f32,
-            size: (rate / (1.0 - beta1.powi(self.updates))) as f32,
-            root_correction: (1.0 - beta2.powi(self.updates)).sqrt().recip() as f32,
-        };
+        match rule {
+            UpdateRule::Sgd => update_values(&self.weight, |weights| {
+                let (rate, pairs) = (rate as f32 * clip, weights.iter_mut().zip(gradient));
+                pairs.for_each(|(weight, slope)| *weight -= rate * slope);
+            }),
+            UpdateRule::AdamW { beta1, beta2, epsilon, weight_decay } => {
+                let (mean_rate, epsilon) = ((1.0 - beta1) as f32, epsilon as f32);
+                let shrink = (1.0 - rate * weight_decay) as f32;
+                let size = (rate / (1.0 - beta1.powi(self.updates))) as f32;
+                let root_correction = (1.0 - beta2.powi(self.updates)).sqrt().recip() as f32;
+                self.adapt(gradient, clip, beta2, move |weight, slope, mean, square| {
+                    *mean = flush(*mean + mean_rate * (slope - *mean));
+                    weight * shrink - size * *mean / (square.sqrt() * root_correction + epsilon)
+                })
+            }
+            UpdateRule::RmsProp { decay, epsilon } => {
+                let (rate, epsilon) = (rate as f32, epsilon as f32);
+                self.adapt(gradient, clip, decay, move |weight, slope, _, square| {
+                    weight - rate * slope / (square.sqrt() + epsilon)
+                })
+            }
+            UpdateRule::Adadelta { decay, epsilon } => {
+                let (rate, mean_rate, epsilon) =
+                    (rate as f32, (1.0 - decay) as f32, epsilon as f32);
+                self.adapt(gradient, clip, decay, move |weight, slope, mean, square| {
+                    let delta = flush(slope * ((*mean + epsilon) / (square + epsilon)).sqrt());
+                    *mean = flush(*mean + mean_rate * (delta * delta - *mean));
+                    weight - rate * delta
+                })
+            }
+        }
+    }
+
+    /// Follows the mean square of the gradient, and sets each weight to what `step` makes of it,
+    /// its slope, its `mean` and its mean square.
+    fn adapt(
+        &mut self,
+        gradient: &[f32],
+        clip: f32,
+        decay: f64,
+        step: impl Fn(f32, f32, &mut f32, f32) -> f32 + Copy + Sync,
+    ) -> Result<()> {
+        let square_rate = (1.0 - decay) as f32;
         self.mean.resize(gradient.len(), 0.0);
         self.mean_square.resize(gradient.len(), 0.0);
         update_values(&self.weight, |weights| {
             let means = self.mean.par_chunks_mut(CHUNK);
             let squares = self.mean_square.par_chunks_mut(CHUNK);
-            (weights.par_chunks_mut(CHUNK), gradient.par_chunks(CHUNK), means, squares)
-                .into_par_iter()
-                .for_each(|(weights, gradient, means, squares)| {
-                    step.apply(weights, gradient, means, squares);
-                });
+            let chunks =
+                (weights.par_chunks_mut(CHUNK), gradient.par_chunks(CHUNK), means, squares);
+            chunks.into_par_iter().for_each(|(weights, gradient, means, squares)| {
+                // Copies stay in registers, which lets the loop be vectorised.
+                let (step, clip, square_rate) = (step, clip, square_rate);
+                let moments = means.iter_mut().zip(squares);
+                for ((weight, slope), (mean, square)) in
+                    weights.iter_mut().zip(gradient).zip(moments)
+                {
+                    let slope = flush(slope * clip);
+                    *square =
+                        (*square + square_rate * (slope * slope - *square)).max(SMALLEST_SQUARE);
+                    *weight = flush(step(*weight, slope, mean, *square));
+                }
+            });
         })
-    }
-}
-
-#[derive(Clone, Copy)]
-struct AdamStep {
-    clip: f32,
-    mean_rate: f32,
-    square_rate: f32,
-    epsilon: f32,
-    shrink: f32,
-    size: f32,
-    root_correction: f32,
-}
-
-impl AdamStep {
-    fn apply(self, weights: &mut [f32], gradient: &[f32], means: &mut [f32], squares: &mut [f32]) {
-        /// Where the mean square of a weight that gets no gradient stops, short of denormals.
-        const SMALLEST_SQUARE: f32 = 1e-32;
-
-        let moments = means.iter_mut().zip(squares);
-        for ((weight, slope), (mean, square)) in weights.iter_mut().zip(gradient).zip(moments) {
-            let slope = flush(slope * self.clip);
-            *mean = flush(*mean + self.mean_rate * (slope - *mean));
-            *square = (*square + self.square_rate * (slope * slope - *square)).max(SMALLEST_SQUARE);
-            let spread = square.sqrt() * self.root_correction + self.epsilon;
-            *weight = flush(*weight * self.shrink - self.size * *mean / spread);
-        }
     }
 }

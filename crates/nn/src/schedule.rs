@@ -10,6 +10,8 @@ pub enum Schedule {
     InverseTime {
         decay: f64,
     },
+    /// Half a cosine from the peak down towards 0.
+    Cosine,
     /// Half a cosine from 1/25 up to the peak at 30 % of the steps, and another down to
     /// 1/250,000: the learning rate of PyTorch's `OneCycleLR`. Momentum is not cycled.
     OneCycle,
@@ -26,6 +28,7 @@ impl Schedule {
         let (from, to, progress) = match self {
             Self::Constant => return 1.0,
             Self::InverseTime { decay } => return 1.0 / (1.0 + decay * step),
+            Self::Cosine => return (1.0 + (PI * step / steps).cos()) / 2.0,
             Self::OneCycle => {
                 let peak = 0.3 * steps - 1.0;
                 let ease = |progress: f64| (1.0 - (PI * progress).cos()) / 2.0;

@@ -9,9 +9,11 @@
 
 pub mod buffer;
 pub mod conv;
+pub mod filter_bank;
 pub mod lstm;
 mod matrix;
 mod product;
+pub mod runs;
 pub mod simd;
 
 /// The size of each part when `items` are shared evenly among the current pool's threads.

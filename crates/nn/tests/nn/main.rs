@@ -3,6 +3,7 @@
 mod conv;
 mod loss;
 mod lstm;
+mod maps;
 mod optimiser;
 mod parameters;
 mod support;

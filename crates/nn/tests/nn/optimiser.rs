@@ -48,6 +48,25 @@ fn adamw_matches_pytorch() -> Result<()> {
 }
 
 #[test]
+fn rmsprop_and_adadelta_match_pytorch() -> Result<()> {
+    assert_near(
+        &descend(UpdateRule::RMSPROP, 0.02, Schedule::Constant, Some(5.0))?,
+        &[0.686079, -1.653021, 0.247271],
+    );
+    assert_near(
+        &descend(UpdateRule::ADADELTA, 2.0, Schedule::Constant, Some(5.0))?,
+        &[0.911579, -1.907631, 0.418827],
+    );
+    Ok(())
+}
+
+#[test]
+fn the_cosine_starts_at_the_peak_and_halves_it_halfway() {
+    let rates = [0, 20, 30, 40].map(|step| Schedule::Cosine.factor(step, 60) as f32);
+    assert_near(&rates, &[1.0, 0.75, 0.5, 0.25]);
+}
+
+#[test]
 fn one_cycle_matches_pytorch() {
     let rates: Vec<_> = (0..12).map(|step| Schedule::OneCycle.factor(step, 12) as f32).collect();
     assert_near(
@@ -67,7 +86,7 @@ fn the_triangle_passes_through_the_corners_of_the_papers_figure() {
 
 #[test]
 fn schedules_stay_positive_and_below_the_peak_in_runs_of_any_length() {
-    for schedule in [Schedule::OneCycle, Schedule::Triangle] {
+    for schedule in [Schedule::Cosine, Schedule::OneCycle, Schedule::Triangle] {
         for steps in 1..50 {
             for step in 0..steps {
                 let factor = schedule.factor(step, steps);

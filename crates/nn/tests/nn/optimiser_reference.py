@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import torch
 from torch import Tensor
-from torch.optim import SGD, AdamW, Optimizer
+from torch.optim import SGD, Adadelta, AdamW, Optimizer, RMSprop
 from torch.optim.lr_scheduler import LambdaLR, OneCycleLR
 
 
@@ -38,4 +38,6 @@ if __name__ == "__main__":
     print("SGD, clipped:", descend(lambda w: SGD(w, lr=0.05), 0.0, 5.0))
     print("AdamW:", descend(lambda w: AdamW(w, lr=0.1), 0.0, torch.inf))
     print("AdamW, clipped:", descend(lambda w: AdamW(w, lr=0.1, weight_decay=0.2), 0.0, 5.0))
+    print("RMSprop:", descend(lambda w: RMSprop(w, lr=0.02, alpha=0.9, eps=1e-7), 0.0, 5.0))
+    print("Adadelta:", descend(lambda w: Adadelta(w, lr=2.0, rho=0.95, eps=1e-6), 0.0, 5.0))
     print("One cycle:", one_cycle(12))

@@ -1,0 +1,122 @@
+//! Convolutions, and dense layers as their special case.
+
+use candle_core::{Result, Tensor, bail};
+
+use super::dims;
+use crate::autograd::{Flow, record, with_operands};
+use crate::kernels::filter_bank::FilterBank;
+use crate::kernels::simd::dispatch;
+use crate::{Init, Scope};
+
+/// The sizes of a [`Convolution`].
+#[derive(Clone, Copy, Debug)]
+pub struct Filters {
+    pub inputs: usize,
+    pub outputs: usize,
+    /// Rows and columns.
+    pub kernel: [usize; 2],
+    /// The filters and the input's channels are each cut into this many groups, which pair up.
+    pub groups: usize,
+    pub bias: bool,
+}
+
+impl Filters {
+    /// Filters that see every channel, and have a bias.
+    pub fn new(inputs: usize, outputs: usize, kernel: [usize; 2]) -> Self {
+        Self { inputs, outputs, kernel, groups: 1, bias: true }
+    }
+
+    /// One filter for each channel.
+    pub fn depthwise(channels: usize, kernel: [usize; 2]) -> Self {
+        Self { groups: channels, ..Self::new(channels, channels, kernel) }
+    }
+
+    /// For filters before a batch norm, which would cancel it.
+    pub fn without_bias(self) -> Self {
+        Self { bias: false, ..self }
+    }
+}
+
+/// A convolution with a stride of 1 and no padding.
+#[derive(Debug)]
+pub struct Convolution {
+    inputs: usize,
+    /// `(outputs, inputs / groups, rows, columns)`
+    weight: Tensor,
+    bias: Option<Tensor>,
+}
+
+impl Convolution {
+    pub fn new(mut scope: Scope, filters: Filters) -> Result<Self> {
+        let Filters { inputs, outputs, kernel: [rows, columns], groups, bias } = filters;
+        if groups == 0 || inputs % groups != 0 || outputs % groups != 0 {
+            bail!("the groups of {} are not whole: {filters:?}", scope.path());
+        }
+        Ok(Self {
+            inputs,
+            weight: scope.weight(
+                "weight",
+                (outputs, inputs / groups, rows, columns),
+                Init::Glorot,
+            )?,
+            bias: bias.then(|| scope.weight("bias", outputs, Init::Constant(0.0))).transpose()?,
+        })
+    }
+
+    /// Maps shrink by one less than the kernel's rows and columns.
+    pub fn forward(&self, maps: Flow) -> Result<Flow> {
+        let [channels, rows, columns, _] = dims(&maps)?;
+        let (.., height, width) = self.weight.dims4()?;
+        if channels != self.inputs || rows < height || columns < width {
+            let (shape, inputs) = (maps.shape(), self.inputs);
+            bail!("expected {inputs} maps of at least {height}×{width}, not {shape:?}");
+        }
+        convolve(maps, &self.weight, self.weight.dims4()?.into(), self.bias.as_ref())
+    }
+}
+
+/// `weight · x + bias` for each trial.
+#[derive(Debug)]
+pub struct Dense {
+    /// `(outputs, inputs)`
+    weight: Tensor,
+    bias: Tensor,
+}
+
+impl Dense {
+    pub fn new(mut scope: Scope, inputs: usize, outputs: usize) -> Result<Self> {
+        Ok(Self {
+            weight: scope.weight("weight", (outputs, inputs), Init::Glorot)?,
+            bias: scope.weight("bias", outputs, Init::Constant(0.0))?,
+        })
+    }
+
+    /// Maps `(…, trials)`, with `inputs` values a trial, to `(outputs, trials)`.
+    pub fn forward(&self, values: Flow) -> Result<Flow> {
+        let (outputs, inputs) = self.weight.dims2()?;
+        let trials = values.shape().dims().last().copied().unwrap_or(0);
+        let maps = values.reshape((inputs, 1, 1, trials))?;
+        convolve(maps, &self.weight, [outputs, inputs, 1, 1], Some(&self.bias))?
+            .reshape((outputs, trials))
+    }
+}
+
+fn convolve(
+    maps: Flow,
+    weight: &Tensor,
+    filters: [usize; 4],
+    bias: Option<&Tensor>,
+) -> Result<Flow> {
+    let bank = FilterBank::new(dims(&maps)?, filters);
+    let (shape, is_tracked) = (bank.dims, maps.is_tracked());
+    let operands: Vec<_> = [maps, weight.into()].into_iter().chain(bias.map(Flow::from)).collect();
+    dispatch!(|simd| {
+        let output = with_operands(&operands, |values| {
+            bank.forward(simd, values[0], values[1], values.get(2).copied())
+        })?;
+        record(output, &shape, operands, move |values, upstream| {
+            let (input, weight) = bank.backward(simd, values[0], values[1], upstream, is_tracked);
+            vec![input, Some(weight), values.get(2).map(|_| bank.bias_gradient(upstream))]
+        })
+    })
+}

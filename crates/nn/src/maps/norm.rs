@@ -1,0 +1,128 @@
+//! Batch normalisation (Ioffe and Szegedy 2015).
+
+use candle_core::{Result, Tensor, Var, bail};
+
+use super::dims;
+use crate::autograd::{Flow, Gradients, record, with_operands};
+use crate::kernels::dot;
+use crate::kernels::filter_bank::sum;
+use crate::storage::update_values;
+use crate::{Init, Mode, Scope};
+
+const EPSILON: f32 = 1e-3;
+/// The weight of a batch in the running statistics.
+const MOMENTUM: f32 = 0.1;
+
+/// Standardises each channel, then scales and shifts it. ε is 0.001.
+#[derive(Debug)]
+pub struct BatchNorm {
+    weight: Tensor,
+    bias: Tensor,
+    running_mean: Var,
+    running_variance: Var,
+}
+
+/// Those of one channel.
+#[derive(Clone, Copy)]
+struct Moments {
+    mean: f32,
+    variance: f32,
+}
+
+impl BatchNorm {
+    pub fn new(mut scope: Scope, channels: usize) -> Result<Self> {
+        let [zeros, ones] = [0.0, 1.0].map(Init::Constant);
+        Ok(Self {
+            weight: scope.weight("weight", channels, ones)?,
+            bias: scope.weight("bias", channels, zeros)?,
+            running_mean: scope.buffer("running_mean", channels, zeros)?,
+            running_variance: scope.buffer("running_var", channels, ones)?,
+        })
+    }
+
+    pub fn forward(&self, maps: Flow, mode: Mode) -> Result<Flow> {
+        let shape @ [channels, rows, columns, trials] = dims(&maps)?;
+        if channels != self.weight.elem_count() {
+            bail!("expected {} maps, not {shape:?}", self.weight.elem_count());
+        }
+        let (size, is_measured) = (rows * columns * trials, matches!(mode, Mode::Train { .. }));
+        let operands = vec![maps, Flow::from(&self.weight), Flow::from(&self.bias)];
+        let moments: Vec<_> = if is_measured {
+            with_operands(&operands, |values| values[0].chunks(size).map(Moments::of).collect())?
+        } else {
+            self.running()?
+        };
+        if is_measured {
+            self.track(&moments, size)?;
+        }
+        let output = with_operands(&operands, |values| {
+            let mut output = Vec::with_capacity(values[0].len());
+            for (channel, map) in values[0].chunks(size).enumerate() {
+                let (weight, bias) = (values[1][channel], values[2][channel]);
+                output.extend(moments[channel].standardise(map).map(|value| weight * value + bias));
+            }
+            output
+        })?;
+        record(output, &shape, operands, move |values, upstream| {
+            backward(values[0], values[1], &moments, is_measured, upstream)
+        })
+    }
+
+    fn running(&self) -> Result<Vec<Moments>> {
+        let pairs = self.running_mean.to_vec1()?.into_iter().zip(self.running_variance.to_vec1()?);
+        Ok(pairs.map(|(mean, variance)| Moments { mean, variance }).collect())
+    }
+
+    fn track(&self, batch: &[Moments], count: usize) -> Result<()> {
+        let approach = |running: &Var, measured: &dyn Fn(&Moments) -> f32| {
+            update_values(running, |running| {
+                let pairs = running.iter_mut().zip(batch.iter().map(measured));
+                pairs.for_each(|(running, measured)| *running += MOMENTUM * (measured - *running));
+            })
+        };
+        let unbiased = count as f32 / (count - 1).max(1) as f32;
+        approach(&self.running_mean, &|moments| moments.mean)?;
+        approach(&self.running_variance, &|moments| unbiased * moments.variance)
+    }
+}
+
+impl Moments {
+    fn of(map: &[f32]) -> Self {
+        let count = map.len() as f64;
+        let mean = sum(map) / count;
+        Self { mean: mean as f32, variance: (dot(map, map) / count - mean * mean).max(0.0) as f32 }
+    }
+
+    fn gain(self) -> f32 {
+        (self.variance + EPSILON).sqrt().recip()
+    }
+
+    fn standardise(self, map: &[f32]) -> impl Iterator<Item = f32> {
+        let gain = self.gain();
+        map.iter().map(move |value| (value - self.mean) * gain)
+    }
+}
+
+/// Where the `moments` were measured on this batch, the gradient flows through them too.
+fn backward(
+    input: &[f32],
+    weight: &[f32],
+    moments: &[Moments],
+    is_measured: bool,
+    upstream: &[f32],
+) -> Gradients {
+    let size = input.len() / moments.len();
+    let share = if is_measured { 1.0 / size as f32 } else { 0.0 };
+    let (mut of_input, mut of_weight, mut of_bias) =
+        (Vec::with_capacity(input.len()), Vec::new(), Vec::new());
+    for (channel, (map, upstream)) in input.chunks(size).zip(upstream.chunks(size)).enumerate() {
+        let standard: Vec<_> = moments[channel].standardise(map).collect();
+        let (along, total) = (dot(&standard, upstream) as f32, sum(upstream) as f32);
+        let gain = weight[channel] * moments[channel].gain();
+        let pairs = standard.iter().zip(upstream);
+        of_input.extend(pairs.map(|(x, slope)| gain * (slope - share * (total + x * along))));
+        of_weight.push(along);
+        of_bias.push(total);
+    }
+    vec![Some(of_input), Some(of_weight), Some(of_bias)]
+}
