@@ -1,9 +1,10 @@
 //! Zero-phase recursive filters, as cascades of second-order sections.
 
-use std::f64::consts::PI;
+use std::{array, f64::consts::PI};
 
 use realfft::num_complex::Complex64;
 
+use super::vectorized;
 use crate::{SampleRate, limits};
 
 /// The notch's frequency over its width at −3 dB.
@@ -11,6 +12,10 @@ const NOTCH_QUALITY: f64 = 30.0;
 
 /// A transient counts as over once it has fallen to this share of its size.
 const SETTLED: f64 = 1e-7;
+
+/// A recursive filter waits on its own last output, so a long signal is filtered in this many
+/// overlapping parts at once.
+const LANES: usize = 8;
 
 #[derive(Debug, thiserror::Error)]
 pub enum FilterError {
@@ -27,6 +32,13 @@ pub enum FilterError {
 #[derive(Clone, Debug, Default)]
 pub struct Filter {
     sections: Vec<Section>,
+}
+
+/// Memory to filter one signal after another in. Fresh pages cost as much as the filter does.
+#[derive(Default)]
+pub(crate) struct Workspace {
+    rows: Vec<f64>,
+    filtered: Vec<f64>,
 }
 
 /// `(b0 + b1/z + b2/z²) / (1 + a0/z + a1/z²)`
@@ -90,30 +102,59 @@ impl Filter {
     /// SciPy pads a dozen samples unless told otherwise, which a high-pass outlasts by seconds.
     /// Here the padding is as long as the filter takes to settle, or else the longest that fits.
     pub fn apply(&self, signal: &[f32]) -> Vec<f64> {
-        let Some(last) = signal.len().checked_sub(1) else { return Vec::new() };
-        let padding = self.settling_samples().min(last);
-        let at = |index: usize| f64::from(signal[index]);
-
-        let mut padded = Vec::with_capacity(signal.len() + 2 * padding);
-        padded.extend((1..=padding).rev().map(|n| 2.0 * at(0) - at(n)));
-        padded.extend(signal.iter().copied().map(f64::from));
-        padded.extend((1..=padding).map(|n| 2.0 * at(last) - at(last - n)));
-        for _direction in 0..2 {
-            self.run_forward(&mut padded);
-            padded.reverse();
-        }
-        padded.truncate(padding + signal.len());
-        padded.drain(..padding);
-        padded
+        self.apply_in(signal, &mut Workspace::default()).to_vec()
     }
 
-    fn run_forward(&self, signal: &mut [f64]) {
-        // A section waits on its own last output, so several at once cost little more than one.
-        for group in self.sections.chunks(3) {
-            match *group {
-                [a, b, c] => run([a, b, c], signal),
-                [a, b] => run([a, b], signal),
-                _ => run([group[0]], signal),
+    pub(crate) fn apply_in<'a>(&self, signal: &[f32], space: &'a mut Workspace) -> &'a [f64] {
+        let Some(last) = signal.len().checked_sub(1) else { return &[] };
+        let padding = self.settling_samples().min(last);
+        let padded = Padded { signal, padding };
+        // Twice the time to settle leaves no trace of where a part began.
+        let overlap = self.settling_samples().saturating_mul(2);
+        if (1..=signal.len() / (2 * LANES)).contains(&overlap) {
+            vectorized(
+                #[inline(always)]
+                || self.in_parts::<LANES>(padded, overlap, space),
+            );
+        } else {
+            self.in_parts::<1>(padded, 0, space);
+        }
+        &space.filtered[padding..][..signal.len()]
+    }
+
+    /// Neighbouring parts each run at least `overlap` samples past the seam between them.
+    #[inline(always)]
+    fn in_parts<const N: usize>(&self, padded: Padded, overlap: usize, space: &mut Workspace) {
+        let total = padded.signal.len() + 2 * padded.padding;
+        let stride = (total - 2 * overlap) / N;
+        space.rows.resize(N * (total - (N - 1) * stride), 0.0);
+        let (rows, _) = space.rows.as_chunks_mut::<N>();
+        for (index, row) in rows.iter_mut().enumerate() {
+            for (part, sample) in row.iter_mut().enumerate() {
+                *sample = padded.at(part * stride + index);
+            }
+        }
+        for _direction in 0..2 {
+            // Several sections at once cost little more than one.
+            for group in self.sections.chunks(3) {
+                match *group {
+                    [a, b, c] => run([a, b, c], rows),
+                    [a, b] => run([a, b], rows),
+                    _ => run([group[0]], rows),
+                }
+            }
+            rows.reverse();
+        }
+
+        // The first part's start and the last one's end lie at no seam.
+        space.filtered.resize(total, 0.0);
+        for (index, row) in rows.iter().enumerate() {
+            if index < overlap {
+                space.filtered[index] = row[0];
+            } else if index >= overlap + stride {
+                space.filtered[(N - 1) * stride + index] = row[N - 1];
+            } else {
+                (0..N).for_each(|part| space.filtered[part * stride + index] = row[part]);
             }
         }
     }
@@ -121,6 +162,25 @@ impl Filter {
     fn settling_samples(&self) -> usize {
         let slowest = self.sections.iter().map(Section::pole_radius).fold(0.0, f64::max);
         (SETTLED.ln() / slowest.ln()).abs().ceil() as usize
+    }
+}
+
+/// A signal with its point reflection before and after it.
+#[derive(Clone, Copy)]
+struct Padded<'a> {
+    signal: &'a [f32],
+    padding: usize,
+}
+
+impl Padded<'_> {
+    #[inline(always)]
+    fn at(self, index: usize) -> f64 {
+        let (at, last) = (|n: usize| f64::from(self.signal[n]), self.signal.len() - 1);
+        match index.checked_sub(self.padding) {
+            Some(n) if n <= last => at(n),
+            Some(n) => 2.0 * at(last) - at(2 * last - n),
+            None => 2.0 * at(0) - at(self.padding - index),
+        }
     }
 }
 
@@ -135,19 +195,29 @@ fn radians_a_sample(hz: f64, rate: SampleRate) -> Result<f64, FilterError> {
 }
 
 /// Transposed direct form II, starting as if the first sample had always been the input.
-fn run<const N: usize>(sections: [Section; N], signal: &mut [f64]) {
-    let mut level = signal[0];
+#[inline(always)]
+fn run<const SECTIONS: usize, const N: usize>(
+    sections: [Section; SECTIONS],
+    rows: &mut [[f64; N]],
+) {
+    let mut level = rows[0];
     let mut states = sections.map(|Section { b, a }| {
         let input = level;
-        level *= (b[0] + b[1] + b[2]) / (1.0 + a[0] + a[1]);
-        [level - b[0] * input, b[2] * input - a[1] * level]
+        level = input.map(|level| level * ((b[0] + b[1] + b[2]) / (1.0 + a[0] + a[1])));
+        let first: [f64; N] = array::from_fn(|n| level[n] - b[0] * input[n]);
+        [first, array::from_fn(|n| b[2] * input[n] - a[1] * level[n])]
     });
-    for sample in signal {
-        for (Section { b, a }, state) in sections.iter().zip(&mut states) {
-            let input = *sample;
-            *sample = b[0] * input + state[0];
-            *state = [b[1] * input + state[1] - a[0] * *sample, b[2] * input - a[1] * *sample];
+    for row in rows {
+        let mut samples = *row;
+        for (Section { b, a }, [first, second]) in sections.iter().zip(&mut states) {
+            for n in 0..N {
+                let input = samples[n];
+                samples[n] = b[0] * input + first[n];
+                first[n] = b[1] * input + second[n] - a[0] * samples[n];
+                second[n] = b[2] * input - a[1] * samples[n];
+            }
         }
+        *row = samples;
     }
 }
 

@@ -8,13 +8,20 @@ mod spline;
 
 use std::ops::Range;
 
-pub(crate) use {amplitude::typical_amplitudes, resample::Taps};
+pub(crate) use {amplitude::typical_amplitudes, filter::Workspace, resample::Taps};
 pub use {
     filter::{Filter, FilterError},
     mains::detect_mains,
     resample::resample,
     spline::interpolation_matrix,
 };
+
+/// Runs `work` with the widest vector instructions of this machine, which change no result. Only
+/// what is inlined into it gains, so it and all that it calls must be `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn vectorized<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
 
 /// The middle value, or the upper of the two in the middle.
 pub(crate) fn median(mut values: Vec<f64>) -> Option<f64> {

@@ -58,6 +58,7 @@ impl Taps {
     }
 
     /// The value at this position, counted from `origin`. The signal is mirrored at its ends.
+    #[inline(always)]
     pub fn read(&self, signal: &[f64], origin: isize) -> f64 {
         let first = origin + self.first;
         let inside = usize::try_from(first).ok().and_then(|first| signal.get(first..));
@@ -82,14 +83,18 @@ fn kernel(crossings: f64) -> f64 {
     }
 }
 
-/// Four running sums, which the compiler may keep in vector registers.
+/// Eight running sums, which the compiler may keep in vector registers.
+#[inline(always)]
 fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-    let mut sums = [0.0; 4];
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut sums = [0.0; 8];
     for (a, b) in a.iter().zip(b) {
-        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+        for lane in 0..8 {
+            sums[lane] += a[lane] * b[lane];
+        }
     }
-    sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(a, b)| a * b)).sum()
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    sums.iter().sum::<f64>() + rest
 }
 
 fn bessel_i0(x: f64) -> f64 {

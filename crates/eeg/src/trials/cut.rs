@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     Channel, Layout, Recording, SampleRate,
-    dsp::{self, Filter},
+    dsp::{self, Filter, Workspace},
     limits,
 };
 
@@ -64,8 +64,8 @@ impl Pipeline {
 
         let places = places(recording, events, &window);
         let cuts: Vec<_> = (sources.par_iter())
-            .map(|&channel| {
-                cut_channel(recording.signal(channel), &places, &filter, &window, steps)
+            .map_init(Workspace::default, |space, &channel| {
+                cut_channel(recording.signal(channel), &places, &filter, &window, steps, space)
             })
             .collect();
         let reference: Vec<_> = (sources.iter().zip(&cuts))
@@ -159,6 +159,7 @@ fn cut_channel(
     filter: &Filter,
     window: &Window,
     steps: usize,
+    space: &mut Workspace,
 ) -> Vec<f32> {
     let mut cut = vec![f32::NAN; places.len() * steps];
     let mut trials: Vec<_> = (places.iter().zip(cut.chunks_mut(steps)))
@@ -167,14 +168,14 @@ fn cut_channel(
     // In time order, each stretch is filtered once.
     trials.sort_by_key(|(place, _)| place.anchor);
 
-    let (mut stretch, mut filtered) = (0..0, Vec::new());
+    let (mut stretch, mut filtered) = (0..0, &[][..]);
     for (place, trial) in trials {
         if !contains(&stretch, &place.needs) {
             let Some(around) = finite_stretch(signal, place) else { continue };
-            filtered = filter.apply(&signal[around.clone()]);
+            filtered = filter.apply_in(&signal[around.clone()], space);
             stretch = around;
         }
-        window.read(&filtered, place.anchor as isize - stretch.start as isize, trial);
+        window.read(filtered, place.anchor as isize - stretch.start as isize, trial);
     }
     cut
 }
@@ -196,8 +197,11 @@ fn referenced(cuts: &[Vec<f32>], reference: &[&Vec<f32>], row: usize, steps: usi
         (sum / reference.len().max(1) as f64) as f32
     };
     let means: Vec<_> = samples.clone().map(mean_at).collect();
-    let channels = cuts.iter().map(|cut| cut[samples.clone()].iter().zip(&means));
-    channels.flatten().map(|(sample, mean)| sample - mean).collect()
+    let mut trial = Vec::with_capacity(cuts.len() * steps);
+    for cut in cuts {
+        trial.extend(cut[samples.clone()].iter().zip(&means).map(|(sample, mean)| sample - mean));
+    }
+    trial
 }
 
 fn peak_to_peak(samples: &[f32]) -> f64 {

@@ -6,7 +6,11 @@
 use std::ops::Range;
 
 use super::{Pipeline, PipelineError, pipeline::require};
-use crate::{SampleRate, dsp::Taps, limits};
+use crate::{
+    SampleRate,
+    dsp::{Taps, vectorized},
+    limits,
+};
 
 pub(super) struct Window {
     /// The recorded samples that a trial needs, counted from its anchor: the event's sample, or
@@ -57,8 +61,13 @@ impl Window {
     pub fn read(&self, signal: &[f64], anchor: isize, trial: &mut [f32]) {
         let sum: f64 = self.baseline.iter().map(|taps| taps.read(signal, anchor)).sum();
         let level = sum / self.baseline.len().max(1) as f64;
-        for (sample, taps) in trial.iter_mut().zip(&self.steps) {
-            *sample = (taps.read(signal, anchor) - level) as f32;
-        }
+        vectorized(
+            #[inline(always)]
+            || {
+                for (sample, taps) in trial.iter_mut().zip(&self.steps) {
+                    *sample = (taps.read(signal, anchor) - level) as f32;
+                }
+            },
+        );
     }
 }

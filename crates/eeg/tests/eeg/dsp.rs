@@ -25,6 +25,18 @@ fn the_band_pass_is_scipys_sosfiltfilt() {
 }
 
 #[test]
+fn a_long_signal_shows_no_seams() {
+    let filter = Filter::band_pass([8.0, 12.0], 3, rate(250.0)).unwrap();
+    let (once, many) = (signal().repeat(5), signal().repeat(81));
+    let middle = &filter.apply(&once)[2000..3000];
+    let filtered = filter.apply(&many);
+
+    assert_close(&filtered[..2000], &filter.apply(&once)[..2000], 1e-9);
+    assert_close(&filtered[2000..79_000], &middle.repeat(77), 1e-9);
+    assert_close(&filtered[79_000..], &filter.apply(&once)[3000..], 1e-9);
+}
+
+#[test]
 fn the_notch_is_scipys() {
     let filter = Filter::notch(50.0, rate(250.0)).unwrap();
     assert_close(&filter.apply(&signal()), &reference("notch"), 1e-5);

@@ -1,0 +1,126 @@
+"""Times evoked and MNE from a generated EDF+ file to trials, and prints their ratios as a table.
+
+Both read 64 channels at 1 kHz, filter them from 0.5 to 30 Hz with the same zero-phase Butterworth,
+resample to 250 Hz with a polyphase filter, and cut 0.8 s after an event every second. Each has one
+thread, and their trials must agree. Run it with a Python that has mne, on an idle machine:
+
+    cargo build --release --workspace --example reading
+    python benches/reading.py target/release/examples/reading
+"""
+
+# mypy: disable-error-code="import-untyped"
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+RATE = 1000
+CAP = (
+    "FC5 FC3 FC1 FCz FC2 FC4 FC6 C5 C3 C1 Cz C2 C4 C6 CP5 CP3 CP1 CPz CP2 CP4 CP6 Fp1 Fpz Fp2 AF7 "
+    "AF3 AFz AF4 AF8 F7 F5 F3 F1 Fz F2 F4 F6 F8 FT7 FT8 T7 T8 T9 T10 TP7 TP8 P7 P5 P3 P1 Pz P2 P4 "
+    "P6 P8 PO7 PO3 POz PO4 PO8 O1 Oz O2 Iz"
+)
+CHANNELS = CAP.split()
+ANNOTATION_SAMPLES = 16
+ONE_THREAD = dict.fromkeys(["RAYON_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+
+
+@dataclass
+class Measure:
+    seconds: float
+    """From opening the file to having the trials."""
+    cpu_seconds: float
+    """Of the whole process."""
+    peak_mib: float
+    shape: list[int]
+    probe_uv: list[float]
+    """The first channel of the middle trial."""
+
+
+def generate(path: Path, seconds: int) -> None:
+    def padded(width: int, *values: object) -> bytes:
+        return b"".join(str(value).ljust(width).encode() for value in values)
+
+    def for_each(width: int, channel: object, annotations: object) -> bytes:
+        return padded(width, *[channel] * len(CHANNELS), annotations)
+
+    signals = len(CHANNELS) + 1
+    header = [
+        padded(8, 0) + padded(80, "X X X X", "Startdate X X X X"),
+        padded(8, "01.01.00", "00.00.00", 256 * (signals + 1)) + padded(44, "EDF+C"),
+        padded(8, seconds, 1) + padded(4, signals),
+        padded(16, *CHANNELS, "EDF Annotations") + for_each(80, "", "") + for_each(8, "uV", ""),
+        *(for_each(8, edge, edge) for edge in (-3276.8, 3276.7, -32768, 32767)),
+        for_each(80, "", "") + for_each(8, RATE, ANNOTATION_SAMPLES) + for_each(32, "", ""),
+    ]
+    rng = np.random.default_rng(0)
+    with path.open("wb") as file:
+        file.writelines(header)
+        for second in range(seconds):
+            file.write(rng.integers(-500, 500, (len(CHANNELS), RATE), np.int16).tobytes())
+            lists = f"+{second}\x14\x14\0+{second}.1\x14flash\x14\0"
+            file.write(lists.encode().ljust(2 * ANNOTATION_SAMPLES, b"\0"))
+
+
+def cut_with_mne(path: str) -> None:
+    import mne
+
+    mne.set_log_level("error")
+    start = time.perf_counter()
+    raw = mne.io.read_raw_edf(path, preload=True)
+    raw.filter(0.5, 30, method="iir", iir_params={"order": 4, "ftype": "butter", "output": "sos"})
+    raw.resample(250, method="polyphase")
+    events, _ = mne.events_from_annotations(raw)
+    trials = mne.Epochs(raw, events, tmin=0, tmax=0.796, baseline=None, preload=True)
+    seconds = time.perf_counter() - start
+    data = trials.get_data(copy=False)
+    probe_uv = 1e6 * data[len(data) // 2, 0]
+    print(json.dumps({"seconds": seconds, "shape": data.shape, "probe_uv": probe_uv.tolist()}))
+
+
+def measure(*command: str | Path) -> Measure:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | ONE_THREAD) as process:
+        assert process.stdout
+        report = json.load(process.stdout)
+        _, _, usage = os.wait4(process.pid, 0)
+    cpu_seconds = usage.ru_utime + usage.ru_stime
+    return Measure(cpu_seconds=cpu_seconds, peak_mib=usage.ru_maxrss / 1024, **report)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("reading", help="the example's binary")
+    parser.add_argument("--minutes", type=int, default=60)
+    args = parser.parse_args()
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "recording.edf"
+        generate(path, 6 * args.minutes)
+        tenth = measure(args.reading, path)
+        generate(path, 60 * args.minutes)
+        ours = measure(args.reading, path)
+        theirs = measure(sys.executable, __file__, "--mne", path)
+    if ours.shape != theirs.shape or not np.allclose(ours.probe_uv, theirs.probe_uv, atol=0.05):
+        sys.exit("the trials differ, so the times cannot be compared")
+
+    print("| Measure | evoked | MNE | MNE / evoked | evoked, a tenth | Whole / tenth |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    titles = {"seconds": "Time, s", "cpu_seconds": "CPU time, s", "peak_mib": "Peak memory, MiB"}
+    for key, title in titles.items():
+        a, b, short = (getattr(side, key) for side in (ours, theirs, tenth))
+        print(f"| {title} | {a:.4g} | {b:.4g} | {b / a:.2f} | {short:.4g} | {a / short:.1f} |")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--mne"]:
+        cut_with_mne(sys.argv[2])
+    else:
+        main()
