@@ -61,11 +61,12 @@ impl Electrode {
 
     /// The electrode that a channel was recorded from, if its name tells of exactly one.
     ///
-    /// Reads `EEG Fpz-Ref`, `Fc5.`, `C3-A2` and `T3`, in any letter case. `T3-T5` is a pair.
+    /// Reads `EEG Fpz-Ref`, `RAW_TP9`, `Fc5.`, `C3-A2` and `T3`, in any letter case. `T3-T5` is a pair.
     pub fn parse(channel_name: &str) -> Option<Self> {
         const SEPARATORS: [char; 6] = [' ', '-', '_', ':', '/', '.'];
         let name = channel_name.trim().to_ascii_uppercase();
-        let name = name.strip_prefix("EEG").unwrap_or(&name).trim_matches(SEPARATORS);
+        let name = (name.strip_prefix("EEG").or(name.strip_prefix("RAW_")).unwrap_or(&name))
+            .trim_matches(SEPARATORS);
         let Some((site, reference)) = name.split_once(SEPARATORS) else {
             return Self::named(name);
         };

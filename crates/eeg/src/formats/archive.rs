@@ -17,7 +17,7 @@ pub fn is_archive(path: &Path) -> bool {
     Input::new(path).start().is_ok_and(|start| is_zip(&start) && !Npz.recognises(&start))
 }
 
-pub(super) fn is_zip(start: &[u8]) -> bool {
+fn is_zip(start: &[u8]) -> bool {
     start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06")
 }
 

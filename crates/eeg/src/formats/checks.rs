@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::text::listed;
 use crate::{
-    Channel, Layout, Recording,
+    Channel, Event, Layout, Recording,
     dsp::{median, typical_amplitudes},
 };
 
@@ -29,9 +29,13 @@ pub(super) fn review(recording: &mut Recording) {
 fn drop_stray_events(recording: &mut Recording) -> Option<String> {
     let Layout::Continuous(segments) = recording.layout() else { return None };
     let last_onset_s = segments.last()?.onset_s;
+    let hz = recording.sampling_rate.hz();
+    let end_s = last_onset_s + segments.last()?.n_samples as f64 / hz;
+    // Whatever stopped the recording comes at the very end of the last sample.
+    let ends_it = |event: &Event| (event.position() - end_s).abs() < 0.5 / hz;
     let mut samples = recording.event_samples().into_iter();
-    let stray: Vec<_> =
-        recording.events.extract_if(.., |_| samples.next().flatten().is_none()).collect();
+    let is_stray = |event: &mut Event| samples.next().flatten().is_none() && !ends_it(event);
+    let stray: Vec<_> = recording.events.extract_if(.., is_stray).collect();
     let early = stray.iter().filter(|event| event.position() < 0.0).count();
     let late = stray.iter().filter(|event| event.position() >= last_onset_s).count();
     let between = stray.len() - early - late;

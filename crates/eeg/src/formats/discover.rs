@@ -16,10 +16,14 @@ const SKIPPED_FOLDERS: [&str; 3] = ["derivatives", "sourcedata", "__macosx"];
 const BIDS_EXTRAS: [&str; 3] = ["code", "stimuli", "phenotype"];
 
 /// A file with one of these endings is meant as a recording, however damaged. Headers come first.
-const ENDINGS: [&str; 14] = [
+const ENDINGS: [&str; 15] = [
     ".vhdr", ".set", ".edf", ".bdf", ".gdf", ".xdf", ".xdfz", ".fif", ".mat", ".npz", ".zip",
-    ".eeg", ".fdt", ".vmrk",
+    ".eeg", ".dat", ".fdt", ".vmrk",
 ];
+
+/// What notes and tables about a study are called. They may hold enough numbers to pass for EEG.
+const METADATA: [&str; 7] =
+    ["readme", "changes", "license", "participants", "subjects", "demographics", "metadata"];
 
 /// One recording in a folder.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -104,7 +108,9 @@ impl Search {
 /// Groups the files of one folder into recordings, each with its main file first.
 fn recordings(files: &Files, in_bids: bool) -> Result<Vec<Vec<&Input>>, ReadError> {
     let (mut groups, mut unrecognised) = (Vec::new(), Vec::new());
-    for file in files.iter().filter(|file| !sidecars::is_sidecar(file)) {
+    let is_metadata =
+        |file: &Input| sidecars::is_sidecar(file) || METADATA.contains(&&*file.stem());
+    for file in files.iter().filter(|file| !is_metadata(file)) {
         // BIDS keeps behaviour and physiology in tables, which would pass for recordings.
         if in_bids && !is_named_as_bids_eeg(file) && ending(file).is_none() {
             continue;
@@ -119,11 +125,14 @@ fn recordings(files: &Files, in_bids: bool) -> Result<Vec<Vec<&Input>>, ReadErro
 
     // What is left of a damaged recording fails once, under the name of its header if it has one.
     unrecognised.retain(|file| !claimed.contains(file));
-    unrecognised.retain(|file| ending(file).is_some() || is_named_as_bids_eeg(file));
+    let is_lost_table = |file: &Input| {
+        ["csv", "tsv", "txt"].contains(&&*file.extension()) && file.size().is_ok_and(|n| n == 0)
+    };
+    unrecognised.retain(|f| ending(f).is_some() || is_named_as_bids_eeg(f) || is_lost_table(f));
     unrecognised.sort_by_key(|file| ending(file));
     let mut stems: HashSet<_> = groups.iter().map(|group| group[0].stem()).collect();
     for file in unrecognised {
-        let is_part = ["eeg", "fdt", "vmrk"].contains(&&*file.extension());
+        let is_part = ["eeg", "dat", "fdt", "vmrk"].contains(&&*file.extension());
         if stems.insert(file.stem()) || !is_part {
             groups.push(vec![file]);
         }

@@ -4,10 +4,11 @@ use std::collections::{HashMap, HashSet};
 
 use rayon::prelude::*;
 
-use super::{Problem, ReadOptions, refuse, text::listed, unit};
-use crate::{Channel, Event, Layout, Recording, SampleRate};
+use super::{Problem, refuse, text::listed, unit};
+use crate::{Channel, Electrode, Event, Layout, Recording, SampleRate};
 
 pub(super) struct Draft {
+    pub format: &'static str,
     pub rate: SampleRate,
     pub signals: Vec<Signal>,
     pub layout: Layout,
@@ -24,22 +25,48 @@ pub(super) struct Signal {
     pub samples: Vec<f32>,
     pub own_rate_hz: Option<f64>,
     pub bad: bool,
+    pub role: Role,
+}
+
+/// What a file says that a channel is for.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Role {
+    /// Also where it does not say.
+    #[default]
+    Eeg,
+    Trigger,
+    /// No electrode of the EEG, whatever its name.
+    Other,
+}
+
+impl Role {
+    /// From a type as BIDS, EEGLAB and XDF write it.
+    pub fn of_type(name: &str) -> Self {
+        match &*name.to_uppercase() {
+            "TRIG" | "TRIGGER" | "STIM" | "MARKER" | "MARKERS" => Self::Trigger,
+            "EOG" | "HEOG" | "VEOG" | "ECG" | "EKG" | "EMG" | "GSR" | "RESP" | "TEMP" | "PPG"
+            | "AUDIO" | "EYEGAZE" | "PUPIL" | "SYSCLOCK" | "MISC" => Self::Other,
+            _ => Self::Eeg,
+        }
+    }
 }
 
 impl Draft {
-    pub fn finish(mut self, format: &str, options: &ReadOptions) -> Result<Recording, Problem> {
-        let channels = self.channels(options.channels.as_deref())?;
-        let scales = self.scales(&channels, options.unit.as_deref())?;
+    /// `unit` replaces the one that the file states.
+    pub fn finish(mut self, unit: Option<&str>) -> Result<Recording, Problem> {
+        let channels = self.channels();
+        let scales = self.scales(&channels, unit)?;
         let signals = (self.signals.into_par_iter().zip(scales))
             .map(|(signal, scale)| to_microvolts(signal.samples, scale))
             .collect();
         let mut recording =
-            Recording::new(format, self.rate, channels, signals, self.layout, self.events)?;
+            Recording::new(self.format, self.rate, channels, signals, self.layout, self.events)?;
         recording.warnings = self.warnings;
         Ok(recording)
     }
 
-    fn channels(&mut self, given: Option<&[String]>) -> Result<Vec<Channel>, Problem> {
+    /// Gives each channel the name that the user chose, or its own, or else a number.
+    pub fn name_channels(&mut self, given: Option<&[String]>) -> Result<(), Problem> {
         if let Some(names) = given {
             if names.len() != self.signals.len() {
                 refuse!(
@@ -49,21 +76,32 @@ impl Draft {
                 );
             }
             for (signal, name) in self.signals.iter_mut().zip(names) {
+                if signal.role == Role::Other && signal.name != name.trim() {
+                    signal.role = Role::Eeg;
+                }
                 signal.name = name.trim().to_owned();
             }
         }
         if self.signals.iter().all(|signal| signal.name.is_empty()) {
             self.warn("the file names no channels: give their names in the option `channels`");
         }
-        let channel = |(index, signal): (usize, &Signal)| Channel {
+        for (number, signal) in (1..).zip(&mut self.signals).filter(|(_, s)| s.name.is_empty()) {
+            signal.name = format!("Ch{number}");
+        }
+        Ok(())
+    }
+
+    fn channels(&mut self) -> Vec<Channel> {
+        // Where nothing at all is called EEG, the types were never filled in.
+        let typed = self.signals.iter().any(|signal| signal.role == Role::Eeg);
+        let channel = |signal: &Signal| Channel {
+            name: signal.name.clone(),
+            electrode: Electrode::parse(&signal.name)
+                .filter(|_| !typed || signal.role == Role::Eeg),
             bad: signal.bad,
             own_rate_hz: signal.own_rate_hz,
-            ..match signal.name.as_str() {
-                "" => Channel::new(format!("Ch{}", index + 1)),
-                name => Channel::new(name),
-            }
         };
-        let mut channels: Vec<_> = self.signals.iter().enumerate().map(channel).collect();
+        let mut channels: Vec<_> = self.signals.iter().map(channel).collect();
 
         if forget_socket_numbers(&mut channels) {
             self.warn(
@@ -75,7 +113,7 @@ impl Draft {
         if !repeated.is_empty() {
             self.warn(format!("duplicate channel names were made unique: {}", listed(&repeated)));
         }
-        Ok(channels)
+        channels
     }
 
     /// The factor that brings each channel to microvolts.
@@ -90,7 +128,7 @@ impl Draft {
             let is_voltage =
                 stated.is_some() || signal.unit.is_empty() || channel.electrode.is_some();
             let scale = given_scale.flatten().filter(|_| is_voltage).or(stated);
-            scales.push(scale.unwrap_or(1.0));
+            scales.push(scale.filter(|_| signal.role != Role::Trigger).unwrap_or(1.0));
             match (scale, channel.electrode, signal.unit.as_str()) {
                 (None, Some(_), "") => unstated.push(channel.name.clone()),
                 (None, Some(_), unit) => foreign.push(format!("{} ({unit})", channel.name)),

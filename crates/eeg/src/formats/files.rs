@@ -2,14 +2,20 @@
 
 use std::{
     fs::{self, File},
-    io::{self, Read},
+    io::{self, Read, Seek},
     path::{Path, PathBuf},
 };
 
+use flate2::read::MultiGzDecoder;
+use tempfile::TempPath;
+
 use super::{Problem, ReadError};
+use crate::{InvalidRecording, limits};
 
 /// Enough to recognise any format by.
-const START_BYTES: u64 = 1024;
+const START_BYTES: u64 = 32 << 10;
+
+const GZIP: &[u8] = b"\x1f\x8b\x08";
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Input {
@@ -52,15 +58,43 @@ impl Input {
         Ok(fs::metadata(&self.path)?.len())
     }
 
+    /// The first bytes, unpacked if they are gzipped.
     pub fn start(&self) -> io::Result<Vec<u8>> {
-        let mut start = Vec::new();
-        self.open()?.take(START_BYTES).read_to_end(&mut start)?;
+        let (mut file, mut start) = (self.open()?, Vec::new());
+        (&file).take(START_BYTES).read_to_end(&mut start)?;
+        if start.starts_with(GZIP) {
+            file.rewind()?;
+            start.clear();
+            // What precedes any damage tells the format, and reading the file then reports it.
+            MultiGzDecoder::new(file).take(START_BYTES).read_to_end(&mut start).ok();
+        }
         Ok(start)
+    }
+
+    /// The file itself, or a temporary copy of its content if it is gzipped.
+    pub fn unpacked(&self) -> Result<Unpacked, Problem> {
+        let mut magic = Vec::new();
+        self.open()?.take(GZIP.len() as u64).read_to_end(&mut magic)?;
+        if magic != GZIP {
+            return Ok(Unpacked { input: self.clone(), _copy: None });
+        }
+        let (mut file, copy) = tempfile::NamedTempFile::new()?.into_parts();
+        let mut content = MultiGzDecoder::new(self.open()?).take(limits::UNPACKED_BYTES + 1);
+        let bytes = io::copy(&mut content, &mut file)?;
+        InvalidRecording::check_size("unpacked bytes", bytes, limits::UNPACKED_BYTES)?;
+        let input = Self { name: self.name.clone(), path: copy.to_path_buf() };
+        Ok(Unpacked { input, _copy: Some(copy) })
     }
 
     pub fn blame(&self, problem: Problem) -> ReadError {
         ReadError::new(&self.name, problem)
     }
+}
+
+pub(super) struct Unpacked {
+    pub input: Input,
+    /// Deletes the file when dropped.
+    _copy: Option<TempPath>,
 }
 
 /// Sorted, so that the order in which they came decides nothing.

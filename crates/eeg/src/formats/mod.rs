@@ -4,20 +4,33 @@
 //! units, side files and sanity checks are then handled alike for all formats.
 
 pub mod archive;
+mod arrays;
+mod bci2000;
 mod brainvision;
+mod bytes;
 mod checks;
+mod csv;
 mod discover;
 mod draft;
 pub mod edf;
 mod error;
+mod fif;
 mod files;
+mod gdf;
+mod matlab;
 mod npz;
 mod number;
 mod options;
+mod records;
 mod sidecars;
+mod stamps;
+mod stimuli;
 mod table;
 mod text;
+mod triggers;
+mod uci;
 mod unit;
+mod xdf;
 
 use std::path::{Path, PathBuf};
 
@@ -33,13 +46,22 @@ use self::{
 };
 use crate::Recording;
 
-/// Tried in this order.
-const READERS: [&dyn Reader; 3] = [&brainvision::BrainVision, &edf::Edf, &npz::Npz];
+/// Tried in this order. Tables come last, since other formats keep their samples as text too.
+const READERS: [&dyn Reader; 11] = [
+    &brainvision::BrainVision,
+    &edf::Edf::Plain,
+    &edf::Edf::BioSemi,
+    &gdf::Gdf,
+    &matlab::Matlab,
+    &fif::Fif,
+    &xdf::Xdf,
+    &bci2000::Bci2000,
+    &npz::Npz,
+    &uci::Uci,
+    &csv::Csv,
+];
 
 trait Reader {
-    /// The `format` of its recordings.
-    fn name(&self) -> &'static str;
-
     /// What to tell someone whose file no reader knows.
     fn description(&self) -> &'static str;
 
@@ -51,13 +73,19 @@ trait Reader {
         Vec::new()
     }
 
+    /// False if the reader itself finds what the option `trigger_channel` names.
+    fn has_trigger_channels(&self) -> bool {
+        true
+    }
+
     fn read(&self, main: &Input, files: &Files, options: &ReadOptions) -> Result<Draft, Problem>;
 }
 
 /// Reads one recording from all of its files, given in any order.
 ///
 /// No other file is opened, whatever a header refers to. An `*_events.tsv` replaces the
-/// recording's own events, and a `*_channels.tsv` marks its bad channels.
+/// recording's own events, and a `*_channels.tsv` describes its channels. Any main
+/// file may be gzipped.
 pub fn read(files: &[PathBuf], options: &ReadOptions) -> Result<Recording, ReadError> {
     let files = Files::new(files);
     let (reader, main) = main_file(&files)?;
@@ -71,9 +99,17 @@ pub fn read(files: &[PathBuf], options: &ReadOptions) -> Result<Recording, ReadE
         }
     }
 
-    let mut draft = reader.read(main, &files, options).map_err(|problem| main.blame(problem))?;
-    sidecars::apply(&unused, &mut draft)?;
-    let mut recording = draft.finish(reader.name(), options).map_err(|why| main.blame(why))?;
+    let blame = |problem| main.blame(problem);
+    let unpacked = main.unpacked().map_err(blame)?;
+    let mut draft = reader.read(&unpacked.input, &files, options).map_err(blame)?;
+    sidecars::describe_channels(&unused, &mut draft)?;
+    draft.name_channels(options.channels.as_deref()).map_err(blame)?;
+    let trigger = options.trigger_channel.as_deref();
+    if !sidecars::replace_events(&unused, trigger, &mut draft)? && reader.has_trigger_channels() {
+        triggers::decode(&mut draft, trigger).map_err(blame)?;
+    }
+    sidecars::warn_of_strangers(&unused, &mut draft);
+    let mut recording = draft.finish(options.unit.as_deref()).map_err(blame)?;
     checks::review(&mut recording);
     Ok(recording)
 }
@@ -88,10 +124,13 @@ pub fn with_side_files(path: &Path) -> Vec<PathBuf> {
     };
     // The path may be that of a companion, such as the .eeg of a .vhdr.
     let by_namesake = || {
-        let namesakes = folder.iter().filter(|file| file.stem() == given.stem());
+        let namesakes = folder.iter().filter(|file| {
+            file.name != given.name && file.recording_name() == given.recording_name()
+        });
         namesakes.filter_map(with_companions).find(|files| files.contains(&given))
     };
-    let mut files = with_companions(&given).or_else(by_namesake).unwrap_or(vec![given.clone()]);
+    let mut files =
+        by_namesake().or_else(|| with_companions(&given)).unwrap_or(vec![given.clone()]);
     let above = sidecars::bids_folders_above(path);
     let folders: Vec<_> = [&folder].into_iter().chain(&above).collect();
     let in_bids = folders.iter().any(|folder| sidecars::is_bids_root(folder));
@@ -100,27 +139,43 @@ pub fn with_side_files(path: &Path) -> Vec<PathBuf> {
 }
 
 fn reader_of(file: &Input) -> Result<Option<&'static dyn Reader>, ReadError> {
+    Ok(rank(file)?.map(|rank| READERS[rank]))
+}
+
+/// The place in [`READERS`] of the first one that knows the file.
+fn rank(file: &Input) -> Result<Option<usize>, ReadError> {
+    if sidecars::is_sidecar(file) {
+        return Ok(None);
+    }
     let start = file.start().map_err(|error| file.blame(error.into()))?;
-    Ok(READERS.into_iter().find(|reader| reader.recognises(&start)))
+    Ok(READERS.iter().position(|reader| reader.recognises(&start)))
 }
 
 fn main_file(files: &Files) -> Result<(&'static dyn Reader, &Input), ReadError> {
-    for reader in READERS {
-        for file in files.iter() {
-            if reader_of(file)?.is_some_and(|found| found.name() == reader.name()) {
-                return Ok((reader, file));
-            }
-        }
+    let mut known = Vec::new();
+    for file in files.iter() {
+        known.extend(rank(file)?.map(|rank| (rank, file)));
     }
+    // Beside a header that is damaged, samples kept as text would pass for a table.
+    let is_header = |file: &&Input| file.extension() == "vhdr";
+    let damaged = files.iter().find(|file| is_header(file) && known.iter().all(|(_, k)| k != file));
+    if let (None, Some(&(rank, file))) = (damaged, known.iter().min()) {
+        return Ok((READERS[rank], file));
+    }
+    let unlikely_main = |file: &&Input| (sidecars::is_sidecar(file), !is_header(file));
+    let file = files.iter().min_by_key(unlikely_main).ok_or_else(ReadError::no_files)?;
+    Err(file.blame(Problem::Said(why_unknown(file))))
+}
+
+fn why_unknown(file: &Input) -> String {
     let formats = READERS.map(|reader| reader.description()).join("; ");
-    let unlikely_main = |file: &&Input| (sidecars::is_sidecar(file), file.extension() != "vhdr");
-    let Some(file) = files.iter().min_by_key(unlikely_main) else {
-        return Err(ReadError::no_files());
-    };
-    let empty = file.size().is_ok_and(|bytes| bytes == 0);
-    Err(file.blame(Problem::Said(if empty {
-        "the file is empty: copy it again from its source".to_owned()
+    if file.size().is_ok_and(|bytes| bytes == 0) {
+        "the file is empty, or came as a link or a damaged part of an archive: copy it again from \
+         its source"
+            .to_owned()
+    } else if archive::is_archive(&file.path) {
+        "it is a zip archive or a workbook, not one recording: unpack it, or save it as CSV".into()
     } else {
         format!("it is not a recording in a known format. Send one of: {formats}")
-    })))
+    }
 }

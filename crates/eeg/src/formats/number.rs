@@ -6,10 +6,12 @@ use std::io::{self, Read};
 pub(super) enum Kind {
     I8,
     I16,
+    I24,
     I32,
     I64,
     U8,
     U16,
+    U24,
     U32,
     U64,
     F32,
@@ -22,11 +24,21 @@ pub(super) struct NumberType {
     pub big_endian: bool,
 }
 
+/// From little-endian bytes.
+pub(super) fn i24([low, middle, high]: [u8; 3]) -> i32 {
+    i32::from_le_bytes([0, low, middle, high]) >> 8
+}
+
 impl NumberType {
+    pub fn little(kind: Kind) -> Self {
+        Self { kind, big_endian: false }
+    }
+
     pub fn bytes(self) -> usize {
         match self.kind {
             Kind::I8 | Kind::U8 => 1,
             Kind::I16 | Kind::U16 => 2,
+            Kind::I24 | Kind::U24 => 3,
             Kind::I32 | Kind::U32 | Kind::F32 => 4,
             Kind::I64 | Kind::U64 | Kind::F64 => 8,
         }
@@ -43,6 +55,16 @@ impl NumberType {
             };
         }
         match self.kind {
+            Kind::I24 | Kind::U24 => {
+                for &[a, b, c] in bytes.as_chunks().0 {
+                    let signed = i24(if self.big_endian { [c, b, a] } else { [a, b, c] });
+                    each(f64::from(if self.kind == Kind::I24 {
+                        signed
+                    } else {
+                        signed & 0xff_ffff
+                    }));
+                }
+            }
             Kind::I8 => decode_as!(i8),
             Kind::I16 => decode_as!(i16),
             Kind::I32 => decode_as!(i32),

@@ -2,13 +2,13 @@
 
 use std::path::{self, Path};
 
-use super::{Draft, Files, Input, Problem, ReadError, refuse, table::Row, table::Table, text};
+use super::{
+    Draft, Files, Input, Problem, ReadError, draft::Role, refuse, table::Row, table::Table, text,
+};
 use crate::{Event, InvalidRecording, Layout, Moment, limits};
 
-type Apply = fn(&Input, &mut Draft) -> Result<(), Problem>;
-
-const TABLES: [(&str, Apply); 2] =
-    [("events.tsv", replace_events), ("channels.tsv", mark_bad_channels)];
+const EVENTS: &str = "events.tsv";
+const CHANNELS: &str = "channels.tsv";
 
 /// Files that a BIDS folder holds beside its recordings.
 pub(super) fn is_sidecar(file: &Input) -> bool {
@@ -50,55 +50,90 @@ pub(super) fn find<'a>(main: &Input, folders: &[&'a Files], inherit: bool) -> Ve
         let candidates = folder.iter().filter_map(|table| Some((closeness(table, suffix)?, table)));
         candidates.max().map(|(_, table)| table)
     };
-    let nearest = |(suffix, _)| folders.iter().find_map(|folder| closest(folder, suffix));
-    TABLES.into_iter().filter_map(nearest).collect()
+    let nearest = |suffix| folders.iter().find_map(|folder| closest(folder, suffix));
+    [EVENTS, CHANNELS].into_iter().filter_map(nearest).collect()
 }
 
-/// Applies the tables among `files`, and warns of any file that serves no purpose.
-pub(super) fn apply(files: &[&Input], draft: &mut Draft) -> Result<(), ReadError> {
-    for (suffix, apply) in TABLES {
-        let mut tables = files.iter().filter(|file| file.name.to_lowercase().ends_with(suffix));
-        let Some(table) = tables.next() else { continue };
-        if let Some(other) = tables.next() {
-            let problem = format!("{} serves the same purpose: send only one", other.name);
-            return Err(table.blame(Problem::Said(problem)));
-        }
-        apply(table, draft).map_err(|problem| table.blame(problem))?;
-    }
-    for file in files.iter().filter(|file| !is_sidecar(file)) {
-        let name = &file.name;
+/// Takes bad marks and types from the table of channels among `files`, if there is one.
+pub(super) fn describe_channels(files: &[&Input], draft: &mut Draft) -> Result<(), ReadError> {
+    let Some(table) = only(files, CHANNELS)? else { return Ok(()) };
+    read_channels(table, draft).map_err(|problem| table.blame(problem))
+}
+
+/// Takes the events from the table among `files`, and says whether there is one. The user may
+/// have `chosen` the column that names them.
+pub(super) fn replace_events(
+    files: &[&Input],
+    chosen: Option<&str>,
+    draft: &mut Draft,
+) -> Result<bool, ReadError> {
+    let Some(table) = only(files, EVENTS)? else { return Ok(false) };
+    read_events(table, chosen, draft).map(|()| true).map_err(|problem| table.blame(problem))
+}
+
+pub(super) fn warn_of_strangers(files: &[&Input], draft: &mut Draft) {
+    for Input { name, .. } in files.iter().filter(|file| !is_sidecar(file)) {
         draft.warn(format!("{name} was not used; a table of events must be named *_events.tsv"));
     }
-    Ok(())
 }
 
-fn mark_bad_channels(file: &Input, draft: &mut Draft) -> Result<(), Problem> {
+fn only<'a>(files: &[&'a Input], suffix: &str) -> Result<Option<&'a Input>, ReadError> {
+    let mut tables = files.iter().filter(|file| file.name.to_lowercase().ends_with(suffix));
+    match (tables.next(), tables.next()) {
+        (Some(table), Some(other)) => {
+            let problem = format!("{} serves the same purpose: send only one", other.name);
+            Err(table.blame(Problem::Said(problem)))
+        }
+        (table, _) => Ok(table.copied()),
+    }
+}
+
+fn read_channels(file: &Input, draft: &mut Draft) -> Result<(), Problem> {
     let text = text::read(file, limits::METADATA_BYTES, &mut draft.warnings)?;
     let table = Table::parse(&text, "name")?;
     let (name, status) = (table.column("name")?, table.column("status")?);
+    let (kind, units) = (table.column("type")?, table.column("units")?);
     for row in table.rows().take(limits::CHANNELS) {
         let row = row?;
         let is_bad = row.text(status).is_some_and(|status| status.eq_ignore_ascii_case("bad"));
-        let Some(name) = row.text(name).filter(|_| is_bad) else { continue };
+        let Some(name) = row.text(name) else { continue };
         match draft.signals.iter_mut().find(|signal| signal.name.eq_ignore_ascii_case(name)) {
-            Some(signal) => signal.bad = true,
-            None => draft.warn(format!(
+            Some(signal) => {
+                signal.bad |= is_bad;
+                if signal.role != Role::Trigger {
+                    signal.role = row.text(kind).map_or(signal.role, Role::of_type);
+                }
+                if signal.unit.is_empty() {
+                    signal.unit = row.text(units).unwrap_or_default().to_owned();
+                }
+            }
+            None if is_bad => draft.warn(format!(
                 "{} marks {} as bad, but the recording has no such channel",
                 file.name,
                 text::quoted(name)
             )),
+            None => {}
         }
     }
     Ok(())
 }
 
-fn replace_events(file: &Input, draft: &mut Draft) -> Result<(), Problem> {
+fn read_events(file: &Input, chosen: Option<&str>, draft: &mut Draft) -> Result<(), Problem> {
     if matches!(draft.layout, Layout::Epochs { .. }) {
+        // EEGLAB's BIDS export adds a table to every dataset, and its trials carry their labels.
+        if draft.format == "eeglab" {
+            draft.warn(format!("{} was not used, since the trials are pre-cut", file.name));
+            return Ok(());
+        }
         refuse!("onsets mean nothing among pre-cut trials: leave it out, and label the trials");
     }
     let text = text::read(file, limits::METADATA_BYTES, &mut draft.warnings)?;
     let table = Table::parse(&text, "onset")?;
-    let mut events = EventRows::new(&table, draft.rate.hz())?;
+    let column = chosen.map(|name| table.column(name)).transpose()?.flatten();
+    if chosen.is_some() && column.is_none() {
+        draft.warn(format!("{} gives the events, so `trigger_channel` was not used", file.name));
+    }
+    let mut events = EventRows::new(&table, column, draft.rate.hz())?;
     draft.events.clear();
     for row in table.rows() {
         draft.events.extend(events.read(&row?)?);
@@ -132,8 +167,12 @@ struct Oddity {
 }
 
 impl EventRows {
-    fn new(table: &Table, rate_hz: f64) -> Result<Self, Problem> {
-        let labels = [table.column("trial_type")?, table.column("value")?];
+    fn new(table: &Table, chosen: Option<usize>, rate_hz: f64) -> Result<Self, Problem> {
+        let labels = match (chosen, table.column("trial_type")?, table.column("value")?) {
+            (Some(_), ..) => [chosen, None],
+            (None, None, None) => [table.column("event_type")?, None],
+            (None, trial_type, value) => [trial_type, value],
+        };
         if labels == [None, None] {
             refuse!("it has no column `trial_type` or `value`: add one that names each event");
         }
@@ -162,6 +201,9 @@ impl EventRows {
             self.note(row, "have no trial_type or value and were left out");
             return Ok(None);
         };
+        // A column of codes with gaps comes out of pandas as 1.0, 2.0 and so on.
+        let code = label.strip_suffix(".0").or(label.strip_suffix(",0"));
+        let label = code.filter(|code| code.parse::<i64>().is_ok()).unwrap_or(label);
         // Some tools count samples from 1, and onsets are often rounded to milliseconds.
         let slack = 1.5 + 1e-3 * self.rate_hz;
         if row.number(self.sample).is_some_and(|n| (n - onset_s * self.rate_hz).abs() > slack) {

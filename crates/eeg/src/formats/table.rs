@@ -1,6 +1,6 @@
 //! Delimited text with named columns, as BIDS tools and spreadsheets save it.
 
-use csv::{ReaderBuilder, StringRecord, Trim};
+use ::csv::{ReaderBuilder, StringRecord, Trim};
 
 use super::{Problem, refuse, text};
 
@@ -37,7 +37,8 @@ impl<'a> Table<'a> {
     }
 
     pub fn column(&self, name: &str) -> Result<Option<usize>, Problem> {
-        let mut matches = (0..self.columns.len()).filter(|&index| self.columns[index] == name);
+        let key = column_name(name);
+        let mut matches = (0..self.columns.len()).filter(|&index| self.columns[index] == key);
         match (matches.next(), matches.next()) {
             (_, Some(_)) => refuse!("two columns are called `{name}`: rename one"),
             (first, None) => Ok(first),
@@ -51,7 +52,7 @@ impl<'a> Table<'a> {
             .flexible(true)
             .trim(Trim::All)
             .from_reader(self.text.as_bytes());
-        let row = |record: csv::Result<StringRecord>| match record {
+        let row = |record: ::csv::Result<StringRecord>| match record {
             Ok(cells) => self.row(cells),
             Err(error) => refuse!("it is not a table: {error}"),
         };

@@ -27,6 +27,13 @@ pub(super) fn read(
     Ok(text)
 }
 
+/// The start of a file as text, to recognise it by. `None` if it is binary.
+pub(super) fn preview(start: &[u8]) -> Option<String> {
+    let is_wide = || evident_encoding(start).is_some_and(|e| e == UTF_16LE || e == UTF_16BE);
+    let is_binary = start.iter().take(512).any(|&byte| byte < b'\t') && !is_wide();
+    (!is_binary).then(|| decode(start).0)
+}
+
 /// The text with plain spaces and line ends and no byte-order mark, and its encoding if that is
 /// only a guess.
 pub(super) fn decode(bytes: &[u8]) -> (String, Option<&'static Encoding>) {
@@ -73,8 +80,16 @@ pub(super) fn field(bytes: &[u8]) -> String {
 /// A finite number, written with a decimal point or a decimal comma.
 pub(super) fn decimal(text: &str) -> Option<f64> {
     let text = text.trim();
-    let number = text.parse().or_else(|_| text.replacen(',', ".", 1).parse());
+    let plain = || text.replacen(',', ".", 1).replacen('\u{2212}', "-", 1);
+    let number = text.parse().or_else(|_| plain().parse());
     number.ok().filter(|number: &f64| number.is_finite())
+}
+
+/// A number as people write it: `1`, not `1.0`, and `0.1` also where it was stored in 32 bits.
+pub(super) fn label(number: f64) -> String {
+    let single = number as f32;
+    let was_single = number.fract() != 0.0 && f64::from(single) == number;
+    if was_single { single.to_string() } else { number.to_string() }
 }
 
 /// Enough of a value to find it by, in quotes.

@@ -6,7 +6,7 @@ pub(super) fn microvolts(unit: &str) -> Option<f64> {
         "" => Some(1e6),
         "m" | "milli" => Some(1e3),
         // The micro sign and Greek mu, then what a wrong code page makes of them.
-        "u" | "micro" | "\u{b5}" | "\u{3bc}" | "âµ" | "î¼" | "ƒê" | "¦ì" | "\u{fffd}" => {
+        "u" | "mu" | "micro" | "\u{b5}" | "\u{3bc}" | "âµ" | "î¼" | "ƒê" | "¦ì" | "\u{fffd}" => {
             Some(1.0)
         }
         "n" | "nano" => Some(1e-3),

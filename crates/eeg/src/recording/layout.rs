@@ -1,4 +1,4 @@
-use std::ops::Range;
+use std::{collections::BTreeSet, ops::Range};
 
 use serde::{Deserialize, Serialize};
 
@@ -26,6 +26,33 @@ pub struct Segment {
 impl Layout {
     pub fn unbroken(n_samples: usize) -> Self {
         Self::Continuous(vec![Segment { onset_s: 0.0, n_samples }])
+    }
+
+    /// Segments that follow each other without a pause, with a new one at each of `restarts`.
+    pub(crate) fn broken_at(
+        restarts: impl IntoIterator<Item = usize>,
+        n_samples: usize,
+        rate: SampleRate,
+    ) -> Self {
+        let inner = restarts.into_iter().filter(|start| (1..n_samples).contains(start));
+        let edges = Vec::from_iter(BTreeSet::from_iter(inner.chain([0, n_samples])));
+        let segment = |edges: &[usize]| Segment {
+            onset_s: edges[0] as f64 / rate.hz(),
+            n_samples: edges[1] - edges[0],
+        };
+        Self::Continuous(edges.windows(2).map(segment).collect())
+    }
+
+    /// Tells when a stored sample of a continuous recording was taken, gaps counted.
+    pub(crate) fn clock(&self, rate: SampleRate) -> impl Fn(f64) -> f64 + use<> {
+        let segments = if let Self::Continuous(segments) = self { &segments[..] } else { &[] };
+        let start = |(piece, s): (Range<usize>, &Segment)| (piece.start as f64, s.onset_s);
+        let starts: Vec<_> = self.pieces().into_iter().zip(segments).map(start).collect();
+        move |sample| {
+            let begun = starts.partition_point(|&(first, _)| first <= sample);
+            let (first, onset_s) = starts[..begun].last().unwrap_or(&(0.0, 0.0));
+            onset_s + (sample - first) / rate.hz()
+        }
     }
 
     pub(crate) fn stored_samples(&self) -> usize {

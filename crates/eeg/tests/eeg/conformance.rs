@@ -1,19 +1,18 @@
 //! Public files, with the answers that other readers gave.
 
-use std::{collections::BTreeMap, fs, path::Path};
+use std::{collections::BTreeMap, fs, panic, path::Path};
 
 use evoked_eeg::{
-    Layout, Recording, formats,
+    Event, Layout, Recording,
+    formats::{self, ReadOptions},
     trials::{Notch, Pipeline},
 };
 use serde_json::{Value, json};
 
-use crate::support::{assert_mentions, assert_warns, plain, test_data};
-
-const EXTENSIONS: [&str; 3] = [".edf", ".vhdr", ".npz"];
+use crate::support::{assert_close, assert_mentions, assert_warns, events, plain, test_data};
 
 /// A word in the cause that a case expects, and how this crate puts that cause.
-const WARNINGS: [(&str, &str); 9] = [
+const WARNINGS: [(&str, &str); 10] = [
     ("past the end", "past the end"),
     ("shorter", "shorter than"),
     ("absent", "is absent"),
@@ -23,6 +22,13 @@ const WARNINGS: [(&str, &str); 9] = [
     ("share", "share a sample"),
     ("NaN", "NaN samples"),
     ("no onset", "no onset"),
+    ("last row", "is incomplete"),
+];
+
+const REFUSALS: [(&str, &str); 3] = [
+    ("too slow", "too slow to be raw EEG"),
+    ("EDF header", "the EDF header is malformed"),
+    (".fdt", "recording.fdt: it is shorter than the .set declares"),
 ];
 
 fn load(path: &Path) -> Value {
@@ -31,11 +37,6 @@ fn load(path: &Path) -> Value {
 
 fn items(list: &Value) -> &[Value] {
     list.as_array().map_or(&[], Vec::as_slice)
-}
-
-fn is_read(file: &Value) -> bool {
-    let name = file.as_str().unwrap().to_lowercase();
-    EXTENSIONS.iter().any(|extension| name.ends_with(extension))
 }
 
 fn counts<'a>(labels: impl Iterator<Item = &'a String>) -> Value {
@@ -48,33 +49,44 @@ fn counts<'a>(labels: impl Iterator<Item = &'a String>) -> Value {
 fn each_case_gives_its_answer_warning_or_refusal() {
     let Some(folder) = test_data("formats") else { return };
     let cases = load(&folder.join("expected.json"));
-    let cases: Vec<_> = items(&cases).iter().filter(|case| is_read(&case["files"][0])).collect();
-    assert!(!cases.is_empty());
+    let fails = |case: &&Value| panic::catch_unwind(|| check_case(case, &folder)).is_err();
+    let failed: Vec<_> = items(&cases).iter().filter(fails).map(|case| &case["name"]).collect();
 
-    for case in cases {
-        println!("{}", case["name"]);
-        let files: Vec<_> =
-            items(&case["files"]).iter().map(|file| folder.join(file.as_str().unwrap())).collect();
-        let read =
-            |files: &[_]| formats::read(files, &Default::default()).map_err(|e| e.to_string());
-        let outcome = read(&files);
-        let found_on_disk = read(&formats::with_side_files(&files[0]));
-        let summarised = |outcome: &Result<Recording, _>| {
-            outcome.as_ref().map(|recording| json!(recording.summary())).map_err(String::clone)
-        };
-        assert_eq!(summarised(&outcome), summarised(&found_on_disk));
+    assert!(!items(&cases).is_empty());
+    assert!(failed.is_empty(), "{failed:?}");
+}
 
-        if let Some(cause) = case["refuse"].as_str() {
-            assert_mentions(&outcome.unwrap_err(), cause);
-        } else if case["n_channels"] == 0 {
-            assert_mentions(&outcome.unwrap_err(), "no signals");
-        } else {
-            let recording = outcome.unwrap();
-            check_shape(case, &recording);
-            check_samples(case, &recording);
-            check_events(case, &recording);
-            check_warning(case, &recording);
-        }
+fn check_case(case: &Value, folder: &Path) {
+    let files: Vec<_> =
+        items(&case["files"]).iter().map(|file| folder.join(file.as_str().unwrap())).collect();
+    let mut options = ReadOptions::default();
+    if items(&case["needs"]).contains(&json!("sampling_rate")) {
+        let refusal = formats::read(&files, &options).unwrap_err();
+        assert_mentions(&refusal.to_string(), "`sampling_rate`");
+        options.sampling_rate = Some(128.0);
+    }
+    let read = |files: &[_]| formats::read(files, &options).map_err(|error| error.to_string());
+    let summarised = |outcome: &Result<Recording, _>| {
+        outcome.as_ref().map(|recording| json!(recording.summary())).map_err(String::clone)
+    };
+    let outcome = read(&files);
+    let found = formats::discover(files[0].parent().unwrap()).unwrap();
+    assert_eq!(found.len(), 1, "{found:?}");
+    for on_disk in [&formats::with_side_files(&files[0]), &found[0].files] {
+        assert_eq!(summarised(&outcome), summarised(&read(on_disk)));
+    }
+
+    if let Some(cause) = case["refuse"].as_str() {
+        let (_, wording) = REFUSALS.iter().find(|(word, _)| cause.contains(word)).unwrap();
+        assert_mentions(&outcome.unwrap_err(), wording);
+    } else if case["n_channels"] == 0 {
+        assert_mentions(&outcome.unwrap_err(), "no signals");
+    } else {
+        let recording = outcome.unwrap();
+        check_shape(case, &recording);
+        check_samples(case, &recording);
+        check_events(case, &recording);
+        check_warning(case, &recording);
     }
 }
 
@@ -95,10 +107,13 @@ fn check_shape(case: &Value, recording: &Recording) {
     check(case, "channel_rates", channels.iter().map(|c| c.own_rate_hz.unwrap_or(hz)).collect());
     check(case, "electrodes", channels.iter().map(|c| json!(c.electrode)).collect());
     check(case, "bad_channels", channels.iter().filter(|c| c.bad).map(|c| &*c.name).collect());
-    if let Layout::Continuous(segments) = recording.layout() {
-        let segments =
-            segments.iter().map(|s| json!({"onset": s.onset_s, "n_samples": s.n_samples}));
-        check(case, "segments", segments.collect());
+    match recording.layout() {
+        Layout::Continuous(segments) => {
+            let segments =
+                segments.iter().map(|s| json!({"onset": s.onset_s, "n_samples": s.n_samples}));
+            check(case, "segments", segments.collect());
+        }
+        Layout::Epochs { tmin_s, .. } => check(case, "tmin", json!((tmin_s * 1e6).round() / 1e6)),
     }
 }
 
@@ -138,34 +153,89 @@ fn check_events(case: &Value, recording: &Recording) {
 }
 
 fn check_warning(case: &Value, recording: &Recording) {
+    if case["unit_stated"] == false {
+        assert_warns(recording, "states no unit");
+    }
     let Some(cause) = case["warn"].as_str() else { return };
     let wordings: Vec<_> = WARNINGS.iter().filter(|(word, _)| cause.contains(word)).collect();
     assert!(!wordings.is_empty(), "no warning is known for {cause:?}");
     wordings.iter().for_each(|(_, wording)| assert_warns(recording, wording));
 }
 
+fn open(path: &Path) -> Recording {
+    formats::read(&formats::with_side_files(path), &Default::default()).unwrap()
+}
+
 #[test]
-fn the_p300_datasets_give_their_trials() {
-    let Some(folder) = test_data("p300") else { return };
+fn the_public_datasets_give_their_trials() {
+    let (Some(p300), Some(ssvep)) = (test_data("p300"), test_data("ssvep")) else { return };
     let pipeline =
         Pipeline { band_hz: Some([0.5, 16.0]), notch: Notch::Mains, ..plain(40.0, [0.0, 0.8]) };
     let mut recordings = 0;
-    for dataset in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+    for dataset in [p300, ssvep].iter().flat_map(|folder| fs::read_dir(folder).unwrap()) {
+        let dataset = dataset.unwrap().path();
         let listing = load(&dataset.join("dataset.json"));
-        for listed in items(&listing["recordings"]).iter().filter(|r| is_read(&r["file"])) {
-            let files = formats::with_side_files(&dataset.join(listed["file"].as_str().unwrap()));
-            let recording = formats::read(&files, &Default::default()).unwrap();
+        let mut unread = items(&listing["recordings"]).to_vec();
+        for found in formats::discover(&dataset).unwrap() {
+            let recording = formats::read(&found.files, &Default::default()).unwrap();
+            let Some(listed) = unread.extract_if(.., |r| r["file"] == found.path).next() else {
+                continue;
+            };
             let events = &recording.events;
             let count =
                 |names: [&str; 2]| events.iter().filter(|e| names.contains(&&*e.label)).count();
-            check(listed, "n_target", json!(count(["target", "1"])));
-            check(listed, "n_nontarget", json!(count(["nontarget", "0"])));
+            check(&listed, "subject", json!(found.entities.subject));
+            check(&listed, "trials", json!(events.len()));
+            check(&listed, "n_target", json!(count(["target", "1"])));
+            check(&listed, "n_nontarget", json!(count(["nontarget", "0"])));
 
-            let trials = pipeline.cut(&recording, &(0..events.len()).collect::<Vec<_>>()).unwrap();
+            let channels = Some(vec![recording.channels[0].name.clone()]);
+            let all: Vec<_> = (0..events.len()).collect();
+            let trials = Pipeline { channels, ..pipeline.clone() }.cut(&recording, &all).unwrap();
             // A recording may end before its last trial does.
             assert!(trials.dropped.len() <= 1, "{listed}: {:?}", trials.dropped);
             recordings += 1;
         }
+        assert!(unread.is_empty(), "{unread:?}");
     }
     assert!(recordings > 0);
+}
+
+#[test]
+fn the_spellers_own_files_need_no_options() {
+    let Some(folder) = test_data("p300") else { return };
+    for (dataset, original, converted, microvolts) in [
+        ("bci-competition-2-iib", "AAS010R01.mat", "sub-01_ses-10_run-01_eeg.edf", 0.03),
+        ("gtec-unicorn-speller", "S1.mat", "sub-01_ses-01_run-01_eeg.edf", 1.0),
+    ] {
+        let original = open(&folder.join(dataset).join("original").join(original));
+        let converted = open(&folder.join(dataset).join(converted));
+        let stimuli = |recording: &Recording| -> Vec<_> {
+            let place = |event: &Event| event.stimulus_code.zip(event.character_index);
+            recording.events.iter().map(|e| (e.label.clone(), place(e), e.repetition)).collect()
+        };
+
+        assert_eq!(original.channels, converted.channels);
+        assert_eq!(original.event_samples(), converted.event_samples());
+        assert_eq!(stimuli(&original), stimuli(&converted));
+        let scaled: Vec<_> =
+            original.signal(3).iter().map(|&n| microvolts * f64::from(n)).collect();
+        assert_close(&converted.signal(3)[..1000], &scaled[..1000], 0.05);
+    }
+}
+
+#[test]
+fn a_files_own_events_agree_with_the_table_made_from_them() {
+    let (Some(p300), Some(ssvep)) = (test_data("p300"), test_data("ssvep")) else { return };
+    let oddball = p300.join("bci2000-oddball/sub-01_ses-01_run-01_eeg.dat");
+    let by_type =
+        ReadOptions { trigger_channel: Some("StimulusType".into()), ..Default::default() };
+    let own = formats::read(std::slice::from_ref(&oddball), &by_type).unwrap();
+    assert_eq!(events(&own), events(&open(&oddball)));
+
+    let files = ["eeg", "eve"].map(|part| {
+        ssvep.join(format!("kalunga-2016-exoskeleton/sub-01_ses-01_run-01_{part}.fif"))
+    });
+    let own = formats::read(&files, &Default::default()).unwrap();
+    assert_eq!(own.event_samples(), open(&files[0]).event_samples());
 }

@@ -2,6 +2,7 @@
 
 use evoked_eeg::{
     Recording,
+    quality::Report,
     trials::{Notch, Pipeline},
 };
 use proptest::{
@@ -11,12 +12,15 @@ use proptest::{
 };
 
 use crate::{
-    brainvision, edf, events, recording,
-    support::{File, fixture, plain, read, replaced},
+    archive, brainvision, edf, events, formats, recording,
+    support::{File, fixture, plain, read, replaced, samples},
 };
 
 const EXTREMES: [&str; 9] =
     ["0", "-1", "99999999", "1e308", "1e-300", "NaN", "inf", "4294967295", "18446744073709551615"];
+
+const BINARY_EXTREMES: [[u8; 4]; 4] =
+    [[0; 4], [255; 4], [127, 255, 255, 255], [255, 255, 255, 127]];
 
 #[derive(Clone, Debug)]
 enum Damage {
@@ -26,6 +30,8 @@ enum Damage {
     Overwrite(Index, &'static str),
     /// Replaces a number, and moves what follows.
     Inflate(Index, &'static str),
+    /// Writes over a binary number.
+    Saturate(Index, [u8; 4]),
 }
 
 impl Damage {
@@ -36,6 +42,7 @@ impl Damage {
             3 => (place(), 1..=u8::MAX).prop_map(|(at, bits)| Self::Flip(at, bits)),
             2 => (place(), number()).prop_map(|(at, number)| Self::Overwrite(at, number)),
             2 => (place(), number()).prop_map(|(at, number)| Self::Inflate(at, number)),
+            3 => (place(), select(&BINARY_EXTREMES[..])).prop_map(|(at, n)| Self::Saturate(at, n)),
         ]
     }
 
@@ -45,6 +52,10 @@ impl Damage {
             _ if length == 0 => {}
             Self::Cut(at) => bytes.truncate(at.index(length)),
             Self::Flip(at, bits) => bytes[at.index(length)] ^= bits,
+            Self::Saturate(at, number) => {
+                let start = at.index(length) / 4 * 4;
+                bytes[start..].iter_mut().zip(number).for_each(|(old, new)| *old = new);
+            }
             Self::Overwrite(at, number) | Self::Inflate(at, number) => {
                 let starts_number =
                     |&n: &usize| bytes[n].is_ascii_digit() && !bytes[n - 1].is_ascii_digit();
@@ -77,6 +88,10 @@ fn survives(files: &[File], open: impl Fn(&[File]) -> Option<Recording>) {
         recording.write_to(&mut stored).unwrap();
         let copy = Recording::read_from(&stored[..]).unwrap();
         prop_assert_eq!(format!("{:?}", copy.summary()), format!("{:?}", recording.summary()));
+
+        let report = Report::of(&recording);
+        let json = serde_json::to_string(&report).unwrap();
+        prop_assert_eq!(serde_json::from_str::<Report>(&json).unwrap(), report);
 
         let filtered = Pipeline { band_hz: Some([0.1, 0.9]), ..plain(50.0, [0.0, 0.02]) };
         let events: Vec<_> = (0..recording.events.len()).collect();
@@ -111,6 +126,29 @@ fn npz_files() {
     for name in ["trials.npz", "fortran.npz", "continuous.npz"] {
         survives_reading(&[(name, fixture(name))]);
     }
+}
+
+#[test]
+fn continuous_files_of_every_format() {
+    formats::CONTINUOUS.iter().for_each(|names| survives_reading(&samples(names)));
+}
+
+#[test]
+fn pre_cut_files_of_every_format() {
+    formats::PRE_CUT.iter().for_each(|names| survives_reading(&samples(names)));
+}
+
+#[test]
+fn layouts_of_particular_devices_and_databases() {
+    for name in ["competition.mat", "openbci.txt", "uci.rd.000"] {
+        survives_reading(&samples(&[name]));
+    }
+}
+
+#[test]
+fn archives() {
+    let first = |zip: &[File]| archive::unpacked(&zip[0].1).ok()?.swap_remove(0).1.ok();
+    survives(&samples(&["dataset.zip"]), first);
 }
 
 #[test]

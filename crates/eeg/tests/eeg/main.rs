@@ -1,3 +1,4 @@
+mod archive;
 mod brainvision;
 mod conformance;
 mod damaged;
@@ -5,10 +6,13 @@ mod dsp;
 mod edf;
 mod electrodes;
 mod events;
+mod formats;
 mod generator;
 mod grid;
 mod npz;
+mod quality;
 mod recording;
 mod simulate;
 mod support;
+mod tables;
 mod trials;

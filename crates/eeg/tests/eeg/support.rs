@@ -16,10 +16,15 @@ use safetensors::SafeTensors;
 /// A file's name and content.
 pub type File = (&'static str, Vec<u8>);
 
-/// A file written by `reference/generate.py`.
+/// A file written by a script in `reference`.
 pub fn fixture(name: &str) -> Vec<u8> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/eeg/reference");
     fs::read(folder.join(name)).unwrap()
+}
+
+/// Files written by `reference/formats.py`.
+pub fn samples(names: &[&'static str]) -> Vec<File> {
+    names.iter().map(|&name| (name, fixture(&format!("formats/{name}")))).collect()
 }
 
 pub fn reference(name: &str) -> Vec<f64> {

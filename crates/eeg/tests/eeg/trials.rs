@@ -209,3 +209,24 @@ fn wrong_settings_are_named_before_any_recording_is_seen() {
         assert_eq!(pipeline.validate().unwrap_err().field, field, "{pipeline:?}");
     }
 }
+
+#[test]
+fn a_pipeline_is_refused_without_the_signal_as_it_is_with_it() {
+    let layout = Layout::Epochs { count: 8, n_samples: 125, tmin_s: -0.1 };
+    let recording = laid_out(layout, 250.0, &[("Cz", sine(3.0, 250.0, 1000))], &[]);
+    let good = plain(100.0, [0.0, 0.4]);
+    let pipelines = [
+        Pipeline { band_hz: Some([1.0, 125.0]), ..good.clone() },
+        Pipeline { window_s: [0.0, 0.5], ..good.clone() },
+        Pipeline { channels: Some(strings(&["Pz"])), ..good.clone() },
+        Pipeline { reference: Reference::Average, ..good.clone() },
+        good,
+    ];
+    let refused = pipelines.map(|pipeline| {
+        let foreseen =
+            pipeline.check_for(recording.sampling_rate, Some((-0.1, 125)), &recording.channels);
+        assert_eq!(foreseen, pipeline.cut(&recording, &[]).map(drop));
+        foreseen.err().map_or("", |error| error.field)
+    });
+    assert_eq!(refused, ["band_hz", "window_s", "channels", "reference", ""]);
+}

@@ -31,7 +31,9 @@ pub(super) fn entries(text: &str) -> impl Iterator<Item = Entry<'_>> {
                 return None;
             }
             let (key, value) = text.split_once('=')?;
-            Some(Entry { line, section, key: key.trim(), value: value.trim() })
+            // Spreadsheets quote whatever holds a comma.
+            let unquoted = value.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+            Some(Entry { line, section, key: key.trim(), value: unquoted.unwrap_or(value.trim()) })
         })
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::ini::{self, Entry};
 use crate::{
-    Event, InvalidRecording, Layout, Moment, SampleRate, Segment,
+    Event, InvalidRecording, Layout, Moment, SampleRate,
     formats::{Input, Problem, refuse, text},
     limits,
 };
@@ -63,12 +63,6 @@ impl Markers {
 
     /// Markers count stored samples, so the clock stands still between segments.
     pub fn layout(&self, n_samples: usize, rate: SampleRate) -> Layout {
-        let inner = self.restarts.iter().copied().filter(|start| (1..n_samples).contains(start));
-        let edges: Vec<_> = [0].into_iter().chain(inner).chain([n_samples]).collect();
-        let segment = |edges: &[usize]| Segment {
-            onset_s: edges[0] as f64 / rate.hz(),
-            n_samples: edges[1] - edges[0],
-        };
-        Layout::Continuous(edges.windows(2).map(segment).collect())
+        Layout::broken_at(self.restarts.iter().copied(), n_samples, rate)
     }
 }

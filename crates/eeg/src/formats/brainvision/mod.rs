@@ -22,16 +22,12 @@ const MARKERS: Companion = Companion { key: "MarkerFile", extensions: &["vmrk"] 
 pub(super) struct BrainVision;
 
 impl Reader for BrainVision {
-    fn name(&self) -> &'static str {
-        "brainvision"
-    }
-
     fn description(&self) -> &'static str {
         "BrainVision (the .vhdr together with its .eeg and .vmrk)"
     }
 
     fn recognises(&self, start: &[u8]) -> bool {
-        let text = text::decode(start).0.to_lowercase().replace(' ', "");
+        let text = text::preview(start).unwrap_or_default().to_lowercase().replace(' ', "");
         let is_title = |line: &str| line.starts_with("brainvision") && line.contains("headerfile");
         text.lines().map(str::trim).any(is_title)
     }
@@ -76,7 +72,7 @@ impl Reader for BrainVision {
             }
         };
         let layout = markers.layout(n_samples, rate);
-        Ok(Draft { rate, signals, layout, events: markers.events, warnings })
+        Ok(Draft { format: "brainvision", rate, signals, layout, events: markers.events, warnings })
     }
 }
 

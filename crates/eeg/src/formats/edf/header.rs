@@ -3,10 +3,14 @@
 
 use std::io::{self, Read};
 
-use super::{ANNOTATIONS_LABEL, SAMPLE_BYTES};
+use super::{ANNOTATIONS_LABEL, Edf};
 use crate::{
     InvalidRecording,
-    formats::{Problem, text},
+    formats::{
+        Problem,
+        records::{self, Scale},
+        text,
+    },
     limits,
 };
 
@@ -17,6 +21,7 @@ pub(super) const BLOCK_BYTES: usize = 256;
 const UNREAD_BYTES: usize = 8 + 80 + 80 + 8 + 8;
 
 pub(super) struct Header {
+    pub flavour: Edf,
     pub continuity: Continuity,
     /// `None` if the recorder never came back to fill it in.
     pub records: Option<u64>,
@@ -38,24 +43,12 @@ pub(super) struct SignalHeader {
     pub per_record: usize,
 }
 
-#[derive(Clone, Copy, Default)]
-pub(super) struct Scale {
-    gain: f64,
-    offset: f64,
-}
-
-impl Scale {
-    pub fn physical(self, digital: i16) -> f32 {
-        (f64::from(digital) * self.gain + self.offset) as f32
-    }
-}
-
 impl Header {
-    pub fn read(input: &mut impl Read) -> Result<Self, Problem> {
+    pub fn read(input: &mut impl Read, flavour: Edf) -> Result<Self, Problem> {
         let block = read_blocks(input, 1)?;
         let mut fields = Fields(&block[UNREAD_BYTES..]);
         let size = count(&fields.next(8), "size")?;
-        let interrupted = fields.next(44).starts_with("EDF+D");
+        let interrupted = matches!(fields.next(44).get(..5), Some("EDF+D" | "BDF+D"));
         let records = number(&fields.next(8), "number of records")?;
         let record_s = number(&fields.next(8), "duration of a record")?;
         let n_signals = count(&fields.next(4), "number of signals")?;
@@ -64,6 +57,7 @@ impl Header {
             return Err(malformed("its size does not match its number of signals"));
         }
         let header = Self {
+            flavour,
             continuity: if interrupted { Continuity::Interrupted } else { Continuity::Unbroken },
             records: (records >= 1.0).then_some(records as u64),
             signals: signals(&read_blocks(input, n_signals)?, n_signals)?,
@@ -81,9 +75,12 @@ impl Header {
     }
 
     pub fn rate_hz(&self, per_record: usize) -> f64 {
-        // 7 samples in 0.07 s are 100 Hz, but 7 / 0.07 is not 100.
-        let hz = per_record as f64 / self.record_s;
-        if (hz - hz.round()).abs() < 1e-9 { hz.round() } else { hz }
+        records::rate_hz(per_record, self.record_s)
+    }
+
+    /// Whether this is BioSemi's trigger channel, whose stated range and unit mean nothing.
+    pub fn is_status(&self, signal: &SignalHeader) -> bool {
+        self.flavour == Edf::BioSemi && signal.label.eq_ignore_ascii_case("Status")
     }
 
     pub fn bytes(&self) -> u64 {
@@ -91,13 +88,14 @@ impl Header {
     }
 
     pub fn record_bytes(&self) -> u64 {
-        self.signals.iter().map(|signal| (signal.per_record * SAMPLE_BYTES) as u64).sum()
+        let samples: u64 = self.signals.iter().map(|signal| signal.per_record as u64).sum();
+        samples * self.flavour.sample_bytes() as u64
     }
 }
 
 impl SignalHeader {
     pub fn is_annotations(&self) -> bool {
-        self.label.eq_ignore_ascii_case(ANNOTATIONS_LABEL)
+        [ANNOTATIONS_LABEL, "BDF Annotations"].iter().any(|l| self.label.eq_ignore_ascii_case(l))
     }
 }
 
@@ -120,9 +118,7 @@ fn signals(bytes: &[u8], n: usize) -> Result<Vec<SignalHeader>, Problem> {
             let high = number(&high[i], &named("physical maximum"))?;
             let digital_low = number(&digital_low[i], &named("digital minimum"))?;
             let digital_high = number(&digital_high[i], &named("digital maximum"))?;
-            let gain = (high - low) / (digital_high - digital_low);
-            signal.scale =
-                gain.is_normal().then_some(Scale { gain, offset: low - gain * digital_low });
+            signal.scale = Scale::between([digital_low, digital_high], [low, high]);
         }
         Ok(signal)
     };

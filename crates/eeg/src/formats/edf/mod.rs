@@ -1,4 +1,5 @@
-//! The European Data Format: EDF (Kemp et al. 1992) and EDF+ (Kemp and Olivan 2003).
+//! The European Data Format: EDF (Kemp et al. 1992) and EDF+ (Kemp and Olivan 2003),
+//! and BioSemi's BDF, which is the same with samples of 24 bits.
 
 mod annotations;
 mod header;
@@ -9,34 +10,56 @@ use std::io::{BufReader, Read};
 pub use self::write::write;
 use self::{
     annotations::Annotations,
-    header::{Continuity, Header, SignalHeader},
+    header::{BLOCK_BYTES, Continuity, Header, SignalHeader},
 };
-use super::{Draft, Files, Input, Problem, ReadOptions, Reader, draft::Signal, refuse, text};
-use crate::{Electrode, InvalidRecording, Layout, SampleRate, Segment, limits};
+use super::{
+    Draft, Files, Input, Problem, ReadOptions, Reader,
+    draft::{Role, Signal},
+    number::i24,
+    records, refuse,
+};
+use crate::{InvalidRecording, Layout, SampleRate, Segment, limits};
 
 const VERSION: &str = "0";
 const ANNOTATIONS_LABEL: &str = "EDF Annotations";
 const SAMPLE_BYTES: usize = 2;
 
-pub(super) struct Edf;
+/// In BioSemi's Status channel, the bits above these tell of the battery and the speed.
+const TRIGGER_BITS: i32 = 0xffff;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Edf {
+    Plain,
+    BioSemi,
+}
+
+impl Edf {
+    fn sample_bytes(self) -> usize {
+        if self == Self::BioSemi { 3 } else { SAMPLE_BYTES }
+    }
+}
 
 impl Reader for Edf {
-    fn name(&self) -> &'static str {
-        "edf"
-    }
-
     fn description(&self) -> &'static str {
-        "EDF or EDF+"
+        if *self == Self::BioSemi { "BDF or BDF+" } else { "EDF or EDF+" }
     }
 
     fn recognises(&self, start: &[u8]) -> bool {
-        start.starts_with(format!("{VERSION:8}").as_bytes())
+        match self {
+            // A table with aligned columns may start alike, but soon ends a line.
+            Self::Plain => {
+                start.starts_with(format!("{VERSION:8}").as_bytes())
+                    && !start.iter().take(BLOCK_BYTES).any(|&byte| byte == b'\n')
+            }
+            Self::BioSemi => start.get(1..8) == Some(b"BIOSEMI"),
+        }
     }
 
     fn read(&self, main: &Input, _: &Files, options: &ReadOptions) -> Result<Draft, Problem> {
         let mut input = BufReader::new(main.open()?);
-        let header = Header::read(&mut input)?;
-        let per_record = main_samples_per_record(&header)?;
+        let header = Header::read(&mut input, *self)?;
+        let counts: Vec<_> = header.waveforms().map(|s| (&*s.label, s.per_record)).collect();
+        let per_record = records::main_samples_per_record(&counts)?;
         let rate = options.rate(Some(header.rate_hz(per_record)))?;
         let mut warnings = Vec::new();
         let records = count_records(&header, main.size()?, &mut warnings)?;
@@ -49,52 +72,30 @@ impl Reader for Edf {
             own_rate_hz: (signal.per_record != per_record)
                 .then(|| header.rate_hz(signal.per_record)),
             bad: false,
+            role: if header.is_status(signal) { Role::Trigger } else { Role::Eeg },
         };
         let signals = header.waveforms().zip(samples).map(signal).collect();
 
-        let unscaled: Vec<_> =
-            header.waveforms().filter(|s| s.scale.is_none()).map(|s| &s.label).collect();
-        if !unscaled.is_empty() {
-            let names = text::listed(&unscaled);
-            warnings.push(format!("channels without a usable range are read as flat: {names}"));
-        }
+        let is_unscaled = |s: &&SignalHeader| s.scale.is_none() && !header.is_status(s);
+        let unscaled: Vec<_> = header.waveforms().filter(is_unscaled).map(|s| &s.label).collect();
+        records::warn_of_unscaled(&unscaled, &mut warnings);
         let layout = layout(&header, &annotations, per_record, rate, &mut warnings)?;
         let events = annotations.into_events(&mut warnings);
-        Ok(Draft { rate, signals, layout, events, warnings })
-    }
-}
-
-/// Signals may differ in rate. The recording's is that of most electrodes, or else the highest.
-fn main_samples_per_record(header: &Header) -> Result<usize, Problem> {
-    let electrodes: Vec<_> =
-        header.waveforms().filter(|signal| Electrode::parse(&signal.label).is_some()).collect();
-    let votes = |count| electrodes.iter().filter(|signal| signal.per_record == count).count();
-    let counts = header.waveforms().map(|signal| signal.per_record);
-    match counts.max_by_key(|&count| (votes(count), count)) {
-        None => refuse!("it holds annotations but no signals: send the recording they belong to"),
-        Some(0) => refuse!("its signals hold no samples"),
-        Some(count) => Ok(count),
+        let format = if *self == Self::BioSemi { "bdf" } else { "edf" };
+        Ok(Draft { format, rate, signals, layout, events, warnings })
     }
 }
 
 fn count_records(header: &Header, size: u64, warnings: &mut Vec<String>) -> Result<usize, Problem> {
     let (data_bytes, record_bytes) = (size.saturating_sub(header.bytes()), header.record_bytes());
-    let whole = data_bytes / record_bytes;
-    if whole == 0 {
-        refuse!("it ends before its first data record does: copy it again from its source");
-    }
-    let records = header.records.map_or(whole, |promised| promised.min(whole));
+    let records = records::count(header.records, record_bytes, data_bytes, warnings)?;
     let unread = data_bytes - records * record_bytes;
-    match header.records {
-        Some(promised) if promised > whole => warnings.push(format!(
-            "the file is shorter than its header says: {whole} of {promised} records were read"
-        )),
-        _ if unread > 0 => warnings.push(format!(
+    if unread > 0 && header.records.is_none_or(|promised| promised == records) {
+        warnings.push(format!(
             "the file is longer than its {records} records: the last {unread} bytes were not read"
-        )),
-        _ => {}
+        ));
     }
-    let samples = records * record_bytes / SAMPLE_BYTES as u64;
+    let samples = records * record_bytes / header.flavour.sample_bytes() as u64;
     InvalidRecording::check_size("samples", samples, limits::SAMPLES)?;
     Ok(records as usize)
 }
@@ -114,13 +115,20 @@ fn read_records(
         let (mut rest, mut waveforms) = (record.as_slice(), waveforms.iter_mut());
         for signal in &header.signals {
             let bytes;
-            (bytes, rest) = rest.split_at(signal.per_record * SAMPLE_BYTES);
+            (bytes, rest) = rest.split_at(signal.per_record * header.flavour.sample_bytes());
             if signal.is_annotations() {
                 annotations.read(index, bytes)?;
             } else if let Some(samples) = waveforms.next() {
                 let scale = signal.scale.unwrap_or_default();
-                let digital = bytes.as_chunks().0.iter().map(|&bytes| i16::from_le_bytes(bytes));
-                samples.extend(digital.map(|value| scale.physical(value)));
+                let narrow = bytes.as_chunks().0.iter().map(|&bytes| i16::from_le_bytes(bytes));
+                let wide = bytes.as_chunks().0.iter().map(|&bytes| i24(bytes));
+                match header.flavour {
+                    Edf::Plain => samples.extend(narrow.map(|value| scale.physical(value))),
+                    Edf::BioSemi if header.is_status(signal) => {
+                        samples.extend(wide.map(|status| (status & TRIGGER_BITS) as f32));
+                    }
+                    Edf::BioSemi => samples.extend(wide.map(|value| scale.physical(value))),
+                }
             }
         }
     }

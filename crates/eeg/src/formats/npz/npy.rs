@@ -6,8 +6,10 @@ use crate::{
     InvalidRecording,
     formats::{
         Problem,
+        arrays::{Budget, Matrix, Value, count},
+        bytes::ReadFields,
         number::{Kind, NumberType},
-        refuse, text,
+        text,
     },
     limits,
 };
@@ -15,14 +17,10 @@ use crate::{
 const MAGIC: &[u8] = b"\x93NUMPY";
 const MOST_HEADER_BYTES: usize = 1 << 16;
 
-/// An array whose values are still to be read.
-pub(super) struct Array<R> {
-    pub name: String,
-    pub shape: Vec<usize>,
-    fortran_order: bool,
-    element: Element,
-    input: R,
-}
+const UNREAD: Value = Value::Unread(
+    "objects or other values that are not read: \
+     convert it with .astype(str) or .astype(\"float32\") before saving",
+);
 
 #[derive(Clone, Copy)]
 enum Element {
@@ -32,104 +30,40 @@ enum Element {
     Bytes(usize),
 }
 
-impl<R: Read> Array<R> {
-    /// Reads the header of an array that `size` bytes are said to hold.
-    pub fn open(name: &str, mut input: R, size: u64) -> Result<Self, Problem> {
-        InvalidRecording::check_size("unpacked bytes", size, limits::UNPACKED_BYTES)?;
-        let damaged = || Problem::Said(format!("the array {name} is damaged: save it again"));
-        let (header, header_bytes) = read_header(&mut input)?.ok_or_else(damaged)?;
-        let descr = value_of(&header, "descr").ok_or_else(damaged)?;
-        let Some(element) = descr.split(['\'', '"']).nth(1).and_then(Element::parse) else {
-            refuse!(
-                "the array {name} holds objects or other values that are not read: \
-                 convert it with .astype(str) or .astype(\"float32\") before saving"
-            );
-        };
-        let fortran_order = value_of(&header, "fortran_order").ok_or_else(damaged)?;
-        let shape = value_of(&header, "shape").and_then(parse_shape).ok_or_else(damaged)?;
-        let data_bytes = shape.iter().try_fold(element.bytes(), |all, &n| all.checked_mul(n));
-        if data_bytes.and_then(|n| n.checked_add(header_bytes)).is_none_or(|n| n as u64 != size) {
-            return Err(damaged());
-        }
-        if shape.contains(&0) && shape.iter().any(|&n| n as u64 > limits::SAMPLES) {
-            return Err(damaged());
-        }
-        let fortran_order = fortran_order.starts_with("True");
-        Ok(Self { name: name.to_owned(), shape, fortran_order, element, input })
+/// Reads the array that `size` bytes are said to hold.
+pub(super) fn read(
+    name: &str,
+    mut input: impl Read,
+    size: u64,
+    budget: &mut Budget,
+) -> Result<Value, Problem> {
+    InvalidRecording::check_size("unpacked bytes", size, limits::UNPACKED_BYTES)?;
+    let damaged = || Problem::Said(format!("the array {name} is damaged: save it again"));
+    let (header, header_bytes) = read_header(&mut input)?.ok_or_else(damaged)?;
+    let descr = value_of(&header, "descr").ok_or_else(damaged)?;
+    let Some(element) = descr.split(['\'', '"']).nth(1).and_then(Element::parse) else {
+        return Ok(UNREAD);
+    };
+    let fortran_order = value_of(&header, "fortran_order").ok_or_else(damaged)?;
+    let shape = value_of(&header, "shape").and_then(parse_shape).ok_or_else(damaged)?;
+    let (values, data_bytes) = (count(&shape), count(&shape).saturating_mul(element.bytes()));
+    if data_bytes.saturating_add(header_bytes) as u64 != size {
+        return Err(damaged());
     }
 
-    pub fn len(&self) -> usize {
-        self.shape.iter().fold(1, |all, &n| all.saturating_mul(n))
-    }
-
-    /// How far apart the values lie along each axis, in the order that they are read in.
-    pub fn strides(&self) -> Vec<usize> {
-        let faster = |axis: usize| match self.fortran_order {
-            true => &self.shape[..axis],
-            false => &self.shape[axis + 1..],
-        };
-        let product = |axes: &[usize]| axes.iter().fold(1, |all, &n| n.saturating_mul(all));
-        (0..self.shape.len()).map(|axis| product(faster(axis))).collect()
-    }
-
-    pub fn samples(self) -> Result<Vec<f32>, Problem> {
-        InvalidRecording::check_size("samples", self.len() as u64, limits::SAMPLES)?;
-        self.map_numbers(|number| number as f32)
-    }
-
-    pub fn numbers(self) -> Result<Vec<f64>, Problem> {
-        self.check_small()?;
-        self.map_numbers(|number| number)
-    }
-
-    /// Strings as they are, and numbers as people write them: `1`, not `1.0`.
-    pub fn strings(mut self) -> Result<Vec<String>, Problem> {
-        self.check_small()?;
-        InvalidRecording::check_count("names or labels", self.len(), limits::EVENTS)?;
-        if let Element::Number(NumberType { kind, .. }) = self.element {
-            let single = |n: f64| (n as f32).to_string();
-            return self.map_numbers(|n| if kind == Kind::F32 { single(n) } else { n.to_string() });
-        }
-        let mut bytes = vec![0; self.element.bytes()];
-        let mut strings = Vec::new();
-        for _ in 0..self.len() {
-            self.input.read_exact(&mut bytes)?;
-            strings.push(match self.element {
-                Element::Unicode(code_point, _) => {
-                    let mut string = String::new();
-                    code_point.decode(&bytes, |code| string.extend(char::from_u32(code as u32)));
-                    text::field(string.as_bytes())
-                }
-                _ => text::field(&bytes),
-            });
-        }
-        self.finish()?;
-        Ok(strings)
-    }
-
-    fn map_numbers<T>(mut self, convert: impl Fn(f64) -> T) -> Result<Vec<T>, Problem> {
-        let Element::Number(number) = self.element else {
-            refuse!("the array {} holds text, but must hold numbers", self.name);
-        };
-        let (count, mut values) = (self.len(), Vec::new());
-        number.read(&mut self.input, count, |value| values.push(convert(value)))?;
-        self.finish()?;
-        Ok(values)
-    }
-
-    fn check_small(&self) -> Result<(), InvalidRecording> {
-        let bytes = self.len().saturating_mul(self.element.bytes().max(size_of::<f64>()));
-        let what = "bytes in an array other than the signal";
-        InvalidRecording::check_size(what, bytes as u64, limits::METADATA_BYTES)
-    }
-
-    /// An archive verifies a member's checksum only when it is read past its end.
-    fn finish(mut self) -> Result<(), Problem> {
-        if self.input.read(&mut [0])? > 0 {
-            refuse!("the array {} is damaged: save it again", self.name);
-        }
-        Ok(())
-    }
+    let value = if let Element::Number(number) = element {
+        budget.spend_numbers(values)?;
+        let mut matrix = Matrix::read(shape, number, &mut input)?;
+        matrix.row_major = !fortran_order.starts_with("True");
+        Value::Numbers(matrix)
+    } else {
+        budget.spend_parts(values)?;
+        budget.spend_characters(data_bytes)?;
+        let bytes = input.block(data_bytes as u64)?;
+        Value::Text(bytes.chunks(element.bytes()).map(|bytes| element.string(bytes)).collect())
+    };
+    // An archive verifies a member's checksum only when it is read past its end.
+    if input.read(&mut [0])? > 0 { Err(damaged()) } else { Ok(value) }
 }
 
 impl Element {
@@ -154,6 +88,13 @@ impl Element {
             _ => return None,
         };
         ["<", ">", "|"].contains(&order).then_some(Self::Number(number(kind)))
+    }
+
+    fn string(self, bytes: &[u8]) -> String {
+        let Self::Unicode(code_point, _) = self else { return text::field(bytes) };
+        let mut string = String::new();
+        code_point.decode(bytes, |code| string.extend(char::from_u32(code as u32)));
+        text::field(string.as_bytes())
     }
 
     fn bytes(self) -> usize {

@@ -47,6 +47,10 @@ def signal_processing(rng: np.random.Generator) -> dict[str, Array]:
     for up, down in [(4, 25), (1, 2), (64, 125), (3, 4), (128, 125), (4000, 49997)]:
         values[f"resample {up} {down}"] = resampled(samples, up, down)
 
+    _, values["welch"] = signal.welch(samples, RATE, nperseg=2 * RATE)
+    _, of_trials = signal.welch(samples.reshape(8, -1), RATE, nperseg=samples.size // 8)
+    values["welch of trials"] = of_trials.mean(axis=0)
+
     filtered = zero_phase(np.vstack([notch(50), band_pass(4, 0.5, 16)]), samples)
     values["pre-cut trial"] = resampled(filtered, 4, 25)[:32]
     # Resampling from one second before the event puts a new sample exactly on it.

@@ -1,0 +1,108 @@
+//! The ways in which people keep events in arrays.
+
+use super::{Language, Matrix, Variable};
+use crate::{
+    Event, InvalidRecording, Moment,
+    formats::{Problem, refuse, text, triggers},
+    limits,
+};
+
+pub(super) struct Sources<'a> {
+    pub events: Option<Variable<'a>>,
+    pub labels: Option<Variable<'a>>,
+    /// Where each of the labels applies, if there are no `events`.
+    pub onsets: Option<Variable<'a>>,
+    pub language: Language,
+}
+
+impl Sources<'_> {
+    /// A label for each pre-cut trial, if there are any.
+    pub fn trial_labels(&self) -> Result<Option<Vec<String>>, Problem> {
+        match (self.labels, self.events) {
+            (Some(labels), _) => labels.labels().map(Some),
+            (None, Some(events)) if events.value.matrix().is_some_and(|m| !is_list(m)) => {
+                Ok(Some(self.table(events)?.into_iter().map(|(_, code)| code).collect()))
+            }
+            (None, events) => events.map(Variable::labels).transpose(),
+        }
+    }
+
+    /// The sample and the label of each event in a continuous signal.
+    pub fn timed(
+        &self,
+        n_samples: usize,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<(f64, String)>, Problem> {
+        let size = |v: Variable| v.value.matrix().filter(|m| m.is_vector()).map(Matrix::len);
+        let labels = self.labels.and_then(|labels| labels.value.labels());
+        let has_a_label_each =
+            |v: Variable| size(v).is_some_and(|n| labels.iter().any(|l| l.len() == n));
+        let rows = match (self.events, self.labels, self.onsets) {
+            (Some(codes), ..) | (None, Some(codes), _) if size(codes) == Some(n_samples) => {
+                changes(codes)?
+            }
+            (Some(onsets), ..) | (None, _, Some(onsets)) if has_a_label_each(onsets) => {
+                let samples = onsets.matrix()?.iter().map(|n| n - self.language.first_index());
+                samples.zip(labels.unwrap_or_default()).collect()
+            }
+            (Some(table), ..) => self.table(table)?,
+            (None, Some(Variable { name, .. }), _) => {
+                warnings.push(format!(
+                    "the signal has two axes, so it was read as continuous and {name} was not \
+                     used: save trials as (trials, channels, samples)"
+                ));
+                Vec::new()
+            }
+            (None, None, _) => Vec::new(),
+        };
+        if rows.iter().any(|(sample, _)| sample.fract() != 0.0) {
+            refuse!("the times of its events must count samples, not seconds");
+        }
+        Ok(rows)
+    }
+
+    /// Rows of `(sample, code)`, or MNE's `(sample, 0, code)`, which counts from 0 in any language.
+    fn table(&self, events: Variable) -> Result<Vec<(f64, String)>, Problem> {
+        let cells = events.matrix()?;
+        let (rows, columns) = match cells.axes()[..] {
+            [rows, columns] if [2, 3].contains(&columns.length) => (rows, columns),
+            _ => refuse!(
+                "the array {} must have a row of (sample, 0, code) an event, or a code a sample",
+                events.name
+            ),
+        };
+        InvalidRecording::check_count("events", rows.length, limits::EVENTS)?;
+        let first = if columns.length == 3 { 0.0 } else { self.language.first_index() };
+        let row = |start: usize| {
+            let code = cells.get(start + (columns.length - 1) * columns.stride);
+            (cells.get(start) - first, text::label(code))
+        };
+        Ok((0..rows.length).map(|n| row(n * rows.stride)).collect())
+    }
+}
+
+/// A vector, unless it could be a table with one row.
+fn is_list(matrix: &Matrix) -> bool {
+    matrix.is_vector() && !matches!(matrix.shape[..], [1, 2 | 3])
+}
+
+fn changes(codes: Variable) -> Result<Vec<(f64, String)>, Problem> {
+    let samples: Vec<_> = codes.matrix()?.iter().map(|code| code as f32).collect();
+    if let Some(why) = triggers::objection(&samples) {
+        refuse!(
+            "{} cannot mark events, since {why}: name others as `events` in the option `variables`",
+            codes.name
+        );
+    }
+    Ok(triggers::changes(&samples)
+        .map(|(sample, code)| (sample as f64, code.to_string()))
+        .collect())
+}
+
+pub(in crate::formats) fn one_a_trial(labels: impl Iterator<Item = String>) -> Vec<Event> {
+    let event = |(index, label): (usize, String)| {
+        let label = if ["", "NaN"].contains(&&*label) { Event::UNLABELLED } else { &label };
+        Event::new(label, Moment::Epoch(index))
+    };
+    labels.enumerate().map(event).collect()
+}

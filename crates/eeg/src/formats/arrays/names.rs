@@ -1,0 +1,201 @@
+//! Finds the parts of a recording among variables, by the user's names or by customary ones.
+
+use super::{Matrix, Value};
+use crate::formats::{Problem, refuse, text};
+
+/// The customary names of a part, in order of preference and in any letter case.
+pub(super) struct Part {
+    /// Its key in the option `variables`.
+    option: &'static str,
+    names: &'static [&'static str],
+}
+
+const SIGNAL: Part = Part {
+    option: "signal",
+    names: &["X", "data", "eeg", "epochs", "signal", "signals", "eeg_data"],
+};
+pub(super) const LABELS: Part = Part { option: "labels", names: &["y", "labels"] };
+pub(super) const EVENTS: Part = Part {
+    option: "events",
+    names: &["events", "trig", "trigger", "triggers", "stim", "markers", "marker"],
+};
+pub(super) const ONSETS: Part = Part { option: "events", names: &["trial", "onsets"] };
+pub(super) const NAMES: Part =
+    Part { option: "channels", names: &["ch_names", "channel_names", "channels", "clab"] };
+pub(super) const RATE: Part = Part {
+    option: "sampling_rate",
+    names: &[
+        "sfreq",
+        "sampling_rate",
+        "sampling_rate_hz",
+        "sample_rate",
+        "samplingrate",
+        "samplerate",
+        "srate",
+        "fsample",
+        "fs",
+    ],
+};
+pub(super) const TMIN: Part = Part { option: "tmin", names: &["tmin"] };
+pub(super) const UNIT: Part = Part { option: "unit", names: &["unit", "units"] };
+
+/// Longer arrays of structs or cells are lists of trials or events, not of runs.
+const MOST_RUNS: usize = 64;
+const MOST_VARIABLES: usize = 10_000;
+
+/// A matrix without a customary name is the signal if it is this much larger than any other.
+const DOMINANCE: usize = 20;
+
+#[derive(Clone, Copy)]
+pub(in crate::formats) struct Variable<'a> {
+    /// As MATLAB would write it: `X`, `run.eeg` or `data{2}.X`.
+    pub name: &'a str,
+    pub value: &'a Value,
+}
+
+/// All variables of a file, and all that lies within them.
+pub(in crate::formats) struct Catalogue<'a>(Vec<(String, &'a Value)>);
+
+impl<'a> Catalogue<'a> {
+    /// The file itself is listed too, with an empty name.
+    pub fn new(file: &'a Value) -> Self {
+        let mut catalogue = Self(Vec::new());
+        catalogue.add(String::new(), file);
+        catalogue
+    }
+
+    fn add(&mut self, name: String, value: &'a Value) {
+        if self.0.len() == MOST_VARIABLES {
+            return;
+        }
+        self.0.push((name.clone(), value));
+        match value {
+            Value::Structs(fields) => {
+                for (field, values) in fields.iter().filter(|(_, v)| v.len() <= MOST_RUNS) {
+                    for (number, inner) in (1..).zip(values) {
+                        let path = match (name.as_str(), values.len()) {
+                            ("", _) => field.clone(),
+                            (_, 1) => format!("{name}.{field}"),
+                            _ => format!("{name}({number}).{field}"),
+                        };
+                        self.add(path, inner);
+                    }
+                }
+            }
+            Value::Cells(cells) if cells.len() <= MOST_RUNS => {
+                for (number, cell) in (1..).zip(cells).filter(|(_, c)| !matches!(c, Value::Text(_)))
+                {
+                    self.add(format!("{name}{{{number}}}"), cell);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Variable<'_>> {
+        self.0.iter().map(|(name, value)| Variable { name, value })
+    }
+
+    pub fn named(&self, name: &str, option: &str) -> Result<Variable<'_>, Problem> {
+        let exact = self.iter().find(|variable| variable.name == name);
+        match exact.or_else(|| self.iter().find(|v| v.name.eq_ignore_ascii_case(name))) {
+            Some(variable) => Ok(variable),
+            None => refuse!(
+                "it has no variable {}, only {}: correct `{option}` in the option `variables`",
+                text::quoted(name),
+                listed(self.iter().filter(|v| !matches!(v.value, Value::Structs(_))))
+            ),
+        }
+    }
+
+    pub(super) fn signal(&self, given: Option<&str>) -> Result<Variable<'_>, Problem> {
+        if let Some(name) = given {
+            return self.named(name, SIGNAL.option);
+        }
+        let size = |variable: &Variable| variable.value.matrix().map_or(0, Matrix::len);
+        let is_table = |v: &Variable| v.value.matrix().is_some_and(|matrix| !matrix.is_vector());
+        let is_array = |v: &Variable| is_table(v) || matches!(v.value, Value::Unread(_));
+        let called = |name: &&str| {
+            let all: Vec<_> = self.iter().filter(|v| v.is_called(name) && is_array(v)).collect();
+            (!all.is_empty()).then_some(all)
+        };
+        let largest = || {
+            let tables = || self.iter().filter(|v| is_table(v) && !v.is_called(EVENTS.names[0]));
+            let most = tables().map(|table| size(&table)).max().unwrap_or(0);
+            tables().filter(|table| size(table) > most / DOMINANCE).collect()
+        };
+        match SIGNAL.names.iter().find_map(called).unwrap_or_else(largest)[..] {
+            [signal] => Ok(signal),
+            [] => refuse!(
+                "none of its arrays ({}) is the signal: save that as X, or name it as `signal` \
+                 in the option `variables`",
+                listed(self.iter().skip(1))
+            ),
+            ref several => refuse!(
+                "each of {} could be the signal: name one as `signal` in the option `variables`",
+                listed(several.iter().copied())
+            ),
+        }
+    }
+
+    /// The variable that the user named, or else a customary one that goes with `signal`.
+    pub(super) fn part(
+        &self,
+        part: &Part,
+        given: &Option<String>,
+        signal: Variable,
+    ) -> Result<Option<Variable<'_>>, Problem> {
+        if let Some(name) = given {
+            return self.named(name, part.option).map(Some);
+        }
+        // What describes the set-up may lie anywhere, but the labels of another run will not do.
+        let is_shared = ![LABELS.option, EVENTS.option].contains(&part.option);
+        let is_empty = |v: &Variable| v.value.matrix().is_some_and(|matrix| matrix.len() == 0);
+        let find = |name: &&str| {
+            let is_other = |v: &Variable| v.name != signal.name && !is_empty(v);
+            let all: Vec<_> = self.iter().filter(|v| v.is_called(name) && is_other(v)).collect();
+            let within = |parent| all.iter().copied().find(|v| v.parent() == parent);
+            let only = all.first().copied().filter(|_| is_shared && all.len() == 1);
+            within(signal.parent()).or_else(|| within("")).or(only)
+        };
+        Ok(part.names.iter().find_map(find))
+    }
+
+    /// The matrix of this name beside `signal`.
+    pub(super) fn beside(&self, signal: Variable, name: &str) -> Option<&Matrix> {
+        self.iter().find(|v| v.is_called(name) && v.parent() == signal.parent())?.value.matrix()
+    }
+}
+
+impl<'a> Variable<'a> {
+    pub fn is_called(&self, name: &str) -> bool {
+        self.name.rsplit('.').next().is_some_and(|last| last.eq_ignore_ascii_case(name))
+    }
+
+    fn parent(&self) -> &'a str {
+        self.name.rsplit_once('.').map_or("", |(parent, _)| parent)
+    }
+
+    pub fn matrix(self) -> Result<&'a Matrix, Problem> {
+        self.value.matrix().ok_or_else(|| self.is_not("numbers"))
+    }
+
+    pub fn scalar(self) -> Result<f64, Problem> {
+        self.value.scalar().ok_or_else(|| self.is_not("a single number"))
+    }
+
+    pub fn labels(self) -> Result<Vec<String>, Problem> {
+        self.value.labels().ok_or_else(|| self.is_not("a list of names or numbers"))
+    }
+
+    fn is_not(self, wanted: &str) -> Problem {
+        Problem::Said(match self.value {
+            Value::Unread(what) => format!("the array {} holds {what}", self.name),
+            _ => format!("the array {} must hold {wanted}", self.name),
+        })
+    }
+}
+
+pub(in crate::formats) fn listed<'a>(variables: impl Iterator<Item = Variable<'a>>) -> String {
+    text::listed(&variables.map(|variable| variable.name).collect::<Vec<_>>())
+}

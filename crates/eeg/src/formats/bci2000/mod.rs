@@ -1,0 +1,122 @@
+//! BCI2000's `.dat`: a text header, then for each sample its channels and a vector of states.
+
+mod header;
+
+use std::io::{BufReader, Read};
+
+use self::header::{Header, State};
+use super::{
+    Draft, Files, Input, Problem, ReadOptions, Reader, draft::Signal, refuse, stimuli::States,
+    text, triggers,
+};
+use crate::{Event, InvalidRecording, Layout, Moment, limits};
+
+const CODE: &str = "StimulusCode";
+const TYPE: &str = "StimulusType";
+const PHASE: &str = "PhaseInSequence";
+
+/// Where tasks without stimuli, such as moving a cursor, keep their classes.
+const TARGET: &str = "TargetCode";
+
+pub(super) struct Bci2000;
+
+impl Reader for Bci2000 {
+    fn description(&self) -> &'static str {
+        "BCI2000 .dat"
+    }
+
+    fn recognises(&self, start: &[u8]) -> bool {
+        start.starts_with(b"BCI2000V=") || start.starts_with(b"HeaderLen=")
+    }
+
+    fn has_trigger_channels(&self) -> bool {
+        false
+    }
+
+    fn read(&self, main: &Input, _: &Files, options: &ReadOptions) -> Result<Draft, Problem> {
+        let mut input = BufReader::new(main.open()?);
+        let header = Header::read(&mut input)?;
+        let rate = options.rate(header.rate_hz)?;
+        let chosen = options.trigger_channel.as_deref().map(str::trim);
+        if let Some(name) = chosen.filter(|name| header.state(name).is_none()) {
+            refuse!("it has no state {}: correct the option `trigger_channel`", text::quoted(name));
+        }
+
+        let mut warnings = Vec::new();
+        let (bytes, sample_bytes) =
+            (main.size()?.saturating_sub(header.bytes), header.sample_bytes());
+        let n_samples = bytes / sample_bytes as u64;
+        if bytes % sample_bytes as u64 > 0 {
+            warnings.push("the file ends in the middle of a sample: it is cut short".to_owned());
+        }
+        let wanted = [CODE, TYPE, PHASE, chosen.unwrap_or(TARGET)].map(|name| header.state(name));
+        let values = n_samples * (header.channels.len() + wanted.len()) as u64;
+        InvalidRecording::check_size("samples", values, limits::SAMPLES)?;
+        let (signals, [code, is_target, phase, other]) =
+            read_samples(&mut input, &header, wanted, n_samples as usize)?;
+
+        let changes = |state: &&[f32]| triggers::changes(state).next().is_some();
+        let [code, is_target] = [&code, &is_target].map(|state| state.as_deref().filter(changes));
+        let is_chosen = |name| chosen.is_some_and(|chosen| chosen.eq_ignore_ascii_case(name));
+        let events = match code.filter(|_| chosen.is_none() || is_chosen(CODE) || is_chosen(TYPE)) {
+            Some(code) => {
+                if is_target.is_some() && chosen.is_none() {
+                    warnings.push(format!(
+                        "events are named by their {CODE}: for target and nontarget, set the \
+                         option `trigger_channel` to {TYPE}"
+                    ));
+                }
+                let is_target = is_target.filter(|_| is_chosen(TYPE));
+                let onsets = triggers::changes(code).map(|(sample, _)| sample);
+                States { code, is_target, phase: phase.as_deref() }.events(
+                    onsets,
+                    &[],
+                    rate.hz(),
+                )?
+            }
+            None => {
+                let event = |(sample, code): (usize, i64)| {
+                    Event::new(code.to_string(), Moment::Onset(sample as f64 / rate.hz()))
+                };
+                let codes = other.unwrap_or_default();
+                triggers::changes(&codes).take(limits::EVENTS + 1).map(event).collect()
+            }
+        };
+        let layout = Layout::unbroken(n_samples as usize);
+        Ok(Draft { format: "bci2000", rate, signals, layout, events, warnings })
+    }
+}
+
+type Samples<const STATES: usize> = (Vec<Signal>, [Option<Vec<f32>>; STATES]);
+
+/// The channels, and the values of those of the `wanted` states that exist.
+fn read_samples<const STATES: usize>(
+    input: &mut impl Read,
+    header: &Header,
+    wanted: [Option<&State>; STATES],
+    n_samples: usize,
+) -> Result<Samples<STATES>, Problem> {
+    let signal = |channel: &header::Channel| Signal {
+        name: channel.name.clone(),
+        unit: channel.unit.clone(),
+        samples: Vec::with_capacity(n_samples),
+        ..Signal::default()
+    };
+    let mut signals: Vec<_> = header.channels.iter().map(signal).collect();
+    let mut states = wanted.map(|state| state.map(|state| (state, Vec::with_capacity(n_samples))));
+    let mut sample = vec![0; header.sample_bytes()];
+    for _ in 0..n_samples {
+        input.read_exact(&mut sample)?;
+        let (numbers, vector) = sample.split_at(signals.len() * header.number.bytes());
+        let mut channels = header.channels.iter().zip(&mut signals);
+        header.number.decode(numbers, |number| {
+            if let Some((channel, signal)) = channels.next() {
+                signal.samples.push(((number - channel.offset) * channel.gain) as f32);
+            }
+        });
+        for (state, values) in states.iter_mut().flatten() {
+            values.push(state.value_in(vector) as f32);
+        }
+    }
+    Ok((signals, states.map(|state| state.map(|(_, values)| values))))
+}

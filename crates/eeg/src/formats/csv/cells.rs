@@ -1,0 +1,107 @@
+//! From lines to cells, and from cells to numbers.
+
+use crate::formats::{Problem, refuse, text};
+
+/// Tried in this order, since a comma may also be a decimal mark. A space stands for any blanks.
+pub(super) const DELIMITERS: [char; 5] = ['\t', ';', '|', ',', ' '];
+
+/// The cells of a line, trimmed and without their quotation marks.
+pub(super) fn split(line: &str, delimiter: char) -> impl Iterator<Item = &str> {
+    let mut quoted = false;
+    let separates = move |c: char| {
+        quoted ^= c == '"';
+        !quoted && (c == delimiter || delimiter == ' ' && c == '\t')
+    };
+    let cells = line.split(separates).filter(move |cell| delimiter != ' ' || !cell.is_empty());
+    cells.map(|cell| cell.trim().trim_matches('"').trim())
+}
+
+/// How many cells there are up to the last one that is not empty.
+pub(super) fn width(cells: &[&str]) -> usize {
+    cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+}
+
+pub(super) fn is_comment(line: &str) -> bool {
+    const SPREADSHEET_ERRORS: [&str; 7] =
+        ["#N/A", "#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
+    let line = line.trim_start_matches([' ', '"']);
+    line.starts_with(['#', '%']) && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error))
+}
+
+/// Without the brackets around it. Empty for a dash.
+pub(super) fn unit(cell: &str) -> &str {
+    cell.trim_matches(['(', ')', '[', ']', '-'])
+}
+
+pub(super) fn is_blank(cell: &str) -> bool {
+    ["", "nan", "na", "n/a", "#n/a", "null"].iter().any(|blank| cell.eq_ignore_ascii_case(blank))
+}
+
+/// A number or a time of day.
+pub(super) fn is_value(cell: &str) -> bool {
+    text::decimal(cell).or_else(|| seconds_of_day(cell)).is_some()
+}
+
+/// Reads the `12:33:05.090` in a cell, whatever date comes before it or zone after it.
+pub(super) fn seconds_of_day(cell: &str) -> Option<f64> {
+    let starts_as_number = cell.starts_with(|c: char| c.is_ascii_digit());
+    let clock = cell.split([' ', 'T']).find(|word| starts_as_number && word.contains(':'))?;
+    let mut parts = clock.split(['Z', '+', '-']).next()?.split(':');
+    parts.try_fold(0.0, |sum, part| Some(60.0 * sum + text::decimal(part)?))
+}
+
+/// Reads samples, and keeps watch that their marks mean the same throughout.
+#[derive(Default)]
+pub(super) struct Numbers {
+    mark: Option<u8>,
+    /// The first number whose mark could separate thousands, and its line.
+    doubtful: Option<(usize, String)>,
+    /// Whether some mark could not.
+    surely_decimal: bool,
+    /// Whether some number other than 0 has no mark.
+    some_whole: bool,
+}
+
+impl Numbers {
+    pub fn read(&mut self, cell: &str, line: usize) -> Result<f32, Problem> {
+        let number = text::decimal(cell).or_else(|| cell.parse().ok());
+        let Some(number) = number.or_else(|| is_blank(cell).then_some(f64::NAN)) else {
+            refuse!(
+                "line {line}: {} is not a number: write samples without units or thousands \
+                 separators, and remove any notes among them",
+                text::quoted(cell)
+            );
+        };
+        let Some(at) = cell.bytes().position(|byte| byte == b'.' || byte == b',') else {
+            self.some_whole |= number.abs() > 0.0;
+            self.surely_decimal |= number.abs() >= 1000.0;
+            return Ok(number as f32);
+        };
+        let mark = cell.as_bytes()[at];
+        if mark != *self.mark.get_or_insert(mark) {
+            refuse!(
+                "line {line}: {} has another decimal mark than the numbers before it: use points \
+                 throughout, and no thousands separators",
+                text::quoted(cell)
+            );
+        }
+        self.surely_decimal |= cell.len() - at != 4 || !(1.0..1000.0).contains(&number.abs());
+        if self.doubtful.is_none() {
+            self.doubtful = Some((line, cell.to_owned()));
+        }
+        Ok(number as f32)
+    }
+
+    /// Refuses `1,234` among `987`, where the mark may well separate thousands.
+    pub fn finish(self, delimiter: char) -> Result<(), Problem> {
+        let is_suspect = self.mark == Some(b',') || delimiter == ';';
+        match self.doubtful.filter(|_| is_suspect && self.some_whole && !self.surely_decimal) {
+            Some((line, cell)) => refuse!(
+                "line {line}: the mark in {} could separate decimals or thousands: save it with \
+                 decimal points and no thousands separators",
+                text::quoted(&cell)
+            ),
+            None => Ok(()),
+        }
+    }
+}

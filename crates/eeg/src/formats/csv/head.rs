@@ -1,0 +1,145 @@
+//! The top of a table: its delimiter, its titles, the names of its columns and where data start.
+
+use super::cells::{self, DELIMITERS};
+use crate::{
+    formats::{text, unit},
+    limits,
+};
+
+/// The data must start within this many lines that are not empty.
+const MOST_LINES: usize = 200;
+
+/// What programs call the rate in their titles, in lower case and letters only.
+const RATE_KEYS: [&str; 6] =
+    ["samplerate", "samplingrate", "samplingfrequency", "sampling", "srate", "sfreq"];
+
+pub(super) struct Head<'a> {
+    pub delimiter: char,
+    /// The lines above the table. They may name the subject, so no message quotes them.
+    titles: Vec<&'a str>,
+    /// Empty if the columns have none.
+    pub names: Vec<&'a str>,
+    /// From a row of units below the names, if there is one.
+    pub units: Vec<&'a str>,
+    /// The first rows of samples.
+    pub rows: Vec<Vec<&'a str>>,
+    /// Lines before the first row.
+    pub lines: usize,
+}
+
+struct Line<'a> {
+    index: usize,
+    text: &'a str,
+    cells: Vec<&'a str>,
+}
+
+impl Line<'_> {
+    fn is_data(&self) -> bool {
+        let filled = self.cells.iter().filter(|cell| !cells::is_blank(cell));
+        let values = filled.clone().filter(|cell| cells::is_value(cell)).count();
+        !cells::is_comment(self.text) && values >= 2 && 2 * values >= filled.count()
+    }
+
+    /// Whether it only looks like data: `time,1,2,3`, or the `0,1,2,3` that pandas writes.
+    fn numbers_the_columns_of(&self, next: &Self) -> bool {
+        let counts_from = |cells: &[&str], first: usize| {
+            cells.len() > 2 && (first..).zip(cells).all(|(n, cell)| cell.parse() == Ok(n))
+        };
+        let own = &self.cells[..cells::width(&self.cells)];
+        let is_name = |(own, below): (&&str, &&str)| {
+            !cells::is_blank(own) && !cells::is_value(own) && cells::is_value(below)
+        };
+        let is_fraction = |cell: &&str| cell.contains(['.', ',']);
+        let numbered = own.strip_prefix(&[""]).unwrap_or(own);
+        (counts_from(numbered, 0) || counts_from(numbered, 1)) && next.cells.iter().any(is_fraction)
+            || own.iter().zip(&next.cells).any(is_name) && !own.iter().any(is_fraction)
+    }
+
+    fn holds_units(&self) -> bool {
+        let units = self.cells.iter().map(|cell| cells::unit(cell)).filter(|unit| !unit.is_empty());
+        let voltages = units.clone().filter(|unit| unit::microvolts(unit).is_some());
+        2 * voltages.count() >= units.count()
+    }
+}
+
+impl<'a> Head<'a> {
+    /// `None` unless some delimiter gives two rows of numbers, one after the other.
+    pub fn find(text: &'a str) -> Option<Self> {
+        DELIMITERS.into_iter().find_map(|delimiter| Self::with(text, delimiter))
+    }
+
+    fn with(text: &'a str, delimiter: char) -> Option<Self> {
+        let line = |(index, text): (usize, &'a str)| {
+            // More cells than any recording has channels are enough to refuse it by.
+            let cells = cells::split(text, delimiter).take(2 * limits::CHANNELS).collect();
+            Line { index, text, cells }
+        };
+        let lines = text.lines().enumerate().map(line).filter(|line| cells::width(&line.cells) > 0);
+        let lines: Vec<_> = lines.take(MOST_LINES).collect();
+        let mut first = lines.windows(2).position(|pair| pair.iter().all(Line::is_data))?;
+        let has_names = lines[..first].last().is_some_and(|above| {
+            !cells::is_comment(above.text)
+                && cells::width(&above.cells) >= cells::width(&lines[first].cells)
+        });
+        let numbered = !has_names && lines[first].numbers_the_columns_of(&lines[first + 1]);
+        first += usize::from(numbered);
+        let rows: Vec<_> =
+            lines[first..].iter().filter(|l| l.is_data()).map(|l| l.cells.clone()).collect();
+
+        // Rows with a time and a marker but no samples may come first.
+        let is_row = |line: &Line| {
+            cells::is_value(line.cells[0]) || line.cells.iter().all(|c| cells::is_blank(c))
+        };
+        let start = match numbered {
+            true => first,
+            false => lines[..first].iter().rposition(|line| !is_row(line)).map_or(0, |n| n + 1),
+        };
+        let (mut above, mut names, mut units) = (&lines[..start], Vec::new(), Vec::new());
+        if let [rest @ .., last] = above
+            && !rest.is_empty()
+            && last.holds_units()
+        {
+            (units, above) = (last.cells.clone(), rest);
+        }
+        if let [rest @ .., last] = above {
+            // NumPy writes the names as a comment.
+            let uncommented = last.text.trim_start_matches(['#', '%', ' ']);
+            let own: Vec<_> = cells::split(uncommented, delimiter).take(last.cells.len()).collect();
+            let (width, is_comment) = (cells::width(&own), cells::is_comment(last.text));
+            if if is_comment { width == cells::width(&rows[0]) } else { width > 1 } {
+                (names, above) = (own[..width].to_vec(), rest);
+            }
+        }
+        let titles = above.iter().map(|line| line.text).collect();
+        let lines = lines[if names.is_empty() { first } else { start }].index;
+        Some(Self { delimiter, titles, names, units, rows, lines })
+    }
+
+    pub fn mentions(&self, word: &str) -> bool {
+        self.titles.iter().any(|title| title.to_lowercase().contains(word))
+    }
+
+    /// As in `%Sample Rate = 250 Hz`, `sampling rate:eeg_128;mot_32` or the column `Time:256Hz`.
+    pub fn stated_rate_hz(&self) -> Option<f64> {
+        let in_name = |name: &&str| {
+            text::decimal(name.to_lowercase().strip_prefix("time:")?.strip_suffix("hz")?)
+        };
+        self.setting(&RATE_KEYS).or_else(|| self.names.iter().find_map(in_name))
+    }
+
+    /// The number that follows one of `keys` in a title.
+    pub fn setting(&self, keys: &[&str]) -> Option<f64> {
+        let in_title = |title: &str, key: &str| {
+            let title = title.to_lowercase().replace([' ', '_', '"'], "");
+            let (_, rest) = title.split_once(key)?;
+            let rest = rest.strip_prefix("(hz)").or(rest.strip_prefix("[hz]")).unwrap_or(rest);
+            let rest = rest.trim_start_matches(['.', '=', ':', self.delimiter]);
+            let rest = rest.strip_prefix("eeg").unwrap_or(rest);
+            let is_mark = |c| c == '.' || c == ',' && self.delimiter != ',';
+            let end = rest.find(|c: char| !c.is_ascii_digit() && !is_mark(c)).unwrap_or(rest.len());
+            let number = text::decimal(rest[..end].trim_end_matches([',', '.']))?;
+            Some(if rest[end..].starts_with("khz") { 1e3 * number } else { number })
+        };
+        keys.iter().find_map(|key| self.titles.iter().find_map(|title| in_title(title, key)))
+    }
+}

@@ -1,0 +1,227 @@
+//! FIF, as MNE and Neuromag write it: raw data, epochs, and files of events.
+
+mod channels;
+mod codes;
+mod events;
+mod tags;
+
+use self::{
+    channels::Channel,
+    codes::{block, tag},
+    tags::{Tag, Tags},
+};
+use super::{
+    Draft, Files, Input, Problem, ReadOptions, Reader, bytes::ReadFields, draft::Role, refuse,
+};
+use crate::{Event, InvalidRecording, Layout, Moment, SampleRate, limits};
+
+/// The kind, type and size of the tag that identifies the file.
+const MAGIC: &[u8] = b"\0\0\0\x64\0\0\0\x1f\0\0\0\x14";
+
+/// The tag that opens a block of events.
+const OPENS_EVENTS: &[u8] = b"\0\0\0\x68\0\0\0\x03\0\0\0\x04\0\0\0\0\0\0\x01\x69";
+
+/// The role of a reference to the file in which the data go on.
+const NEXT_FILE: f64 = 2.0;
+
+/// How MNE annotates the seam between two recordings that it joined.
+const SEAM: &str = "EDGE boundary";
+
+pub(super) struct Fif;
+
+impl Reader for Fif {
+    fn description(&self) -> &'static str {
+        "FIF (raw or epochs)"
+    }
+
+    fn recognises(&self, start: &[u8]) -> bool {
+        start.starts_with(MAGIC) && !holds_only_events(start)
+    }
+
+    fn companions<'a>(&self, main: &Input, files: &'a Files) -> Vec<&'a Input> {
+        event_file(main, files).into_iter().collect()
+    }
+
+    fn read(&self, main: &Input, files: &Files, options: &ReadOptions) -> Result<Draft, Problem> {
+        let tags = Tags::index(main)?;
+        let mut channels = channels::read(&tags)?;
+        let rate = options.rate(tags.number(block::INFO, tag::RATE)?)?;
+        let mut warnings = Vec::new();
+        if tags.cut_short {
+            warnings.push("the file is cut short: its whole blocks of samples were read".into());
+        }
+        for role in tags.each(block::REFERENCE, tag::REFERENCE_ROLE).take(2) {
+            if tags.numbers_in(role)? == [NEXT_FILE] {
+                warnings.push("it goes on in another file, which is a recording of its own".into());
+            }
+        }
+
+        let is_epochs = |tag: &&Tag| tag.kind == tag::EPOCHS && block::EPOCHS.contains(&tag.block);
+        let (layout, events) = match tags.all.iter().find(is_epochs) {
+            Some(&matrix) => read_epochs(&tags, matrix, &mut channels, rate)?,
+            None => read_raw(&tags, event_file(main, files), &mut channels, rate)?,
+        };
+        let is_bad_span = |event: &Event| event.label.to_lowercase().starts_with("bad");
+        if events.iter().any(|event| event.duration_s.is_some() && is_bad_span(event)) {
+            warnings.push("it has spans annotated as bad: trials in them are not dropped".into());
+        }
+        let signals = channels.into_iter().map(|channel| channel.signal).collect();
+        Ok(Draft { format: "fif", rate, signals, layout, events, warnings })
+    }
+}
+
+/// Its first block follows the identifier and two pointers.
+fn holds_only_events(start: &[u8]) -> bool {
+    start.starts_with(MAGIC)
+        && start.windows(OPENS_EVENTS.len()).take(80).any(|w| w == OPENS_EVENTS)
+}
+
+/// The file of events named after `main`, or else the only FIF file that came with it.
+fn event_file<'a>(main: &Input, files: &'a Files) -> Option<&'a Input> {
+    let is_fif = |file: &&Input| file.name.to_lowercase().contains(".fif");
+    let others: Vec<_> =
+        files.iter().filter(|file| file.name != main.name).filter(is_fif).collect();
+    let belongs =
+        |file: &&Input| others.len() == 1 || file.recording_name() == main.recording_name();
+    let is_events = |file: &&Input| file.start().is_ok_and(|start| holds_only_events(&start));
+    others.iter().copied().filter(belongs).find(is_events)
+}
+
+fn read_raw(
+    tags: &Tags,
+    event_file: Option<&Input>,
+    channels: &mut [Channel],
+    rate: SampleRate,
+) -> Result<(Layout, Vec<Event>), Problem> {
+    let Stretches { first_sample, stored, skips } = read_buffers(tags, channels)?;
+    if stored == 0 && tags.all.iter().any(|tag| tag.block == block::EVOKED) {
+        refuse!("it holds averages, not single trials: send the raw or epochs file");
+    }
+    let mut events = events::annotations(tags, first_sample / rate.hz())?;
+    let seams = events.iter().filter(|event| event.label == SEAM);
+    let seams: Vec<_> = seams.map(|event| (event.position() * rate.hz()).round()).collect();
+    let skipped_until = |sample: f64| {
+        let passed = skips.partition_point(|&(at, skipped)| at as f64 + skipped <= sample);
+        passed.checked_sub(1).map_or(0.0, |last| skips[last].1)
+    };
+    let restarts = seams.into_iter().map(|sample| (sample - skipped_until(sample)) as usize);
+    let mut layout = Layout::broken_at(restarts.chain(skips.iter().map(|s| s.0)), stored, rate);
+    if let Layout::Continuous(segments) = &mut layout {
+        let mut start = 0;
+        for segment in segments {
+            let passed = skips.partition_point(|&(at, _)| at <= start);
+            segment.onset_s += passed.checked_sub(1).map_or(0.0, |last| skips[last].1) / rate.hz();
+            start += segment.n_samples;
+        }
+    }
+
+    if let Some(file) = event_file {
+        let listed = || events::listed(&Tags::index(&file.unpacked()?.input)?);
+        let event = |(sample, label): (f64, String)| {
+            Event::new(label, Moment::Onset((sample - first_sample) / rate.hz()))
+        };
+        events = listed().map_err(|problem| file.blame(problem))?.into_iter().map(event).collect();
+        // People write such a file to correct what the trigger channel says.
+        for channel in channels.iter_mut().filter(|channel| channel.signal.role == Role::Trigger) {
+            channel.signal.role = Role::Other;
+        }
+    }
+    Ok((layout, events))
+}
+
+#[derive(Default)]
+struct Stretches {
+    /// Counted from when the amplifier started.
+    first_sample: f64,
+    stored: usize,
+    /// The stored sample after each pause, and all samples skipped up to there.
+    skips: Vec<(usize, f64)>,
+}
+
+fn read_buffers(tags: &Tags, channels: &mut [Channel]) -> Result<Stretches, Problem> {
+    let raw = || tags.all.iter().copied().filter(|tag| block::RAW.contains(&tag.block));
+    let n_channels = channels.len();
+    let length = |buffer: Tag| match (buffer.number_type()?.bytes() * n_channels) as u64 {
+        point_bytes if buffer.bytes.is_multiple_of(point_bytes) => Ok(buffer.bytes / point_bytes),
+        _ => refuse!("its samples do not match its channels: copy it again from its source"),
+    };
+    let total = raw().filter(|tag| tag.kind == tag::BUFFER).map(length).sum::<Result<u64, _>>()?;
+    InvalidRecording::check_size("samples", total * n_channels as u64, limits::SAMPLES)?;
+    channels.iter_mut().for_each(|channel| channel.signal.samples.reserve_exact(total as usize));
+
+    let mut found = Stretches::default();
+    let (mut buffers_skipped, mut samples_skipped) = (0.0, 0.0);
+    for tag in raw() {
+        let count = || Ok::<_, Problem>(tags.numbers_in(tag)?.first().copied().unwrap_or(0.0));
+        match tag.kind {
+            tag::FIRST_SAMPLE => found.first_sample = count()?,
+            tag::SKIPPED_BUFFERS => buffers_skipped += count()?,
+            tag::SKIPPED_SAMPLES => samples_skipped += count()?,
+            tag::BUFFER => {
+                let points = length(tag)? as usize;
+                found.skip(buffers_skipped * points as f64 + samples_skipped);
+                (buffers_skipped, samples_skipped) = (0.0, 0.0);
+                let mut index = 0;
+                tag.number_type()?.read(
+                    &mut tags.open(tag, 0)?,
+                    points * n_channels,
+                    |number| {
+                        let Channel { signal, range, calibration } = &mut channels[index];
+                        signal.samples.push((number * *range * *calibration) as f32);
+                        index = if index + 1 == n_channels { 0 } else { index + 1 };
+                    },
+                )?;
+                found.stored += points;
+            }
+            _ => {}
+        }
+    }
+    Ok(found)
+}
+
+impl Stretches {
+    fn skip(&mut self, samples: f64) {
+        if self.stored == 0 {
+            self.first_sample += samples;
+        } else if samples > 0.0 {
+            let earlier = self.skips.last().map_or(0.0, |&(_, skipped)| skipped);
+            self.skips.push((self.stored, earlier + samples));
+        }
+    }
+}
+
+/// `matrix` is `(trial, channel, time)`, followed by those lengths in reverse and by a 3.
+fn read_epochs(
+    tags: &Tags,
+    matrix: Tag,
+    channels: &mut [Channel],
+    rate: SampleRate,
+) -> Result<(Layout, Vec<Event>), Problem> {
+    let (number, value_bytes) = (matrix.number_type()?, matrix.bytes.saturating_sub(16));
+    let mut shape = tags.open(matrix, value_bytes)?;
+    let mut length = || shape.value(u32::from_be_bytes).map(|length| length as usize);
+    let (n_samples, n_channels, count) = (length()?, length()?, length()?);
+    let labels = events::listed(tags)?;
+    let bytes =
+        [n_samples, n_channels, count].into_iter().try_fold(number.bytes(), usize::checked_mul);
+    if bytes != Some(value_bytes as usize) || n_channels != channels.len() || count != labels.len()
+    {
+        refuse!("its epochs do not match its channels and events: copy it again from its source");
+    }
+    if value_bytes == 0 {
+        return Err(InvalidRecording::Empty("samples").into());
+    }
+
+    let mut input = tags.open(matrix, 0)?;
+    for _ in 0..count {
+        for Channel { signal, calibration, .. } in &mut *channels {
+            number
+                .read(&mut input, n_samples, |n| signal.samples.push((n * *calibration) as f32))?;
+        }
+    }
+    let tmin_s = tags.number(matrix.block, tag::FIRST_SAMPLE)?.unwrap_or(0.0) / rate.hz();
+    let event =
+        |(index, (_, label)): (usize, (f64, String))| Event::new(label, Moment::Epoch(index));
+    let events = labels.into_iter().enumerate().map(event).collect();
+    Ok((Layout::Epochs { count, n_samples, tmin_s }, events))
+}

@@ -1,0 +1,123 @@
+//! MATLAB files: EEGLAB's datasets, FieldTrip's trials, and plain arrays.
+
+mod chunks;
+mod eeglab;
+mod fieldtrip;
+mod v5;
+mod v73;
+
+use super::{
+    Draft, Files, Input, Problem, ReadOptions, Reader,
+    arrays::{self, Catalogue, Language, Value, Variable},
+    refuse,
+};
+
+const HEADER_BYTES: usize = 128;
+
+/// Fields that are never loaded. They are large, or about the subject, and not part of the signal.
+const UNREAD_FIELDS: [&str; 13] = [
+    "ALLCOM",
+    "cfg",
+    "comments",
+    "dipfit",
+    "etc",
+    "history",
+    "icaact",
+    "reject",
+    "setname",
+    "stats",
+    "subject",
+    "urchanlocs",
+    "urevent",
+];
+
+const UNREAD: Value = Value::Unread(
+    "objects or other values that are not read: convert it with cellstr() or double() before saving",
+);
+
+pub(super) struct Matlab;
+
+impl Reader for Matlab {
+    fn description(&self) -> &'static str {
+        "EEGLAB (the .set together with any .fdt); MATLAB .mat"
+    }
+
+    fn recognises(&self, start: &[u8]) -> bool {
+        Version::of(start).is_some()
+    }
+
+    fn companions<'a>(&self, main: &Input, files: &'a Files) -> Vec<&'a Input> {
+        if !files.iter().any(eeglab::may_hold_samples) {
+            return Vec::new();
+        }
+        let Ok(variables) = load(main) else { return Vec::new() };
+        let catalogue = Catalogue::new(&variables);
+        let dataset = catalogue.iter().find(|variable| eeglab::is_dataset(variable.value));
+        dataset
+            .and_then(|dataset| eeglab::data_file(dataset.value, main, files))
+            .into_iter()
+            .collect()
+    }
+
+    fn read(&self, main: &Input, files: &Files, options: &ReadOptions) -> Result<Draft, Problem> {
+        let variables = load(main)?;
+        let catalogue = Catalogue::new(&variables);
+        let is_known = |Variable { value, .. }: &Variable| {
+            eeglab::is_dataset(value) || fieldtrip::is_dataset(value)
+        };
+        let datasets: Vec<_> = match &options.variables.signal {
+            Some(name) => [catalogue.named(name, "signal")?].into_iter().filter(is_known).collect(),
+            None => catalogue.iter().filter(is_known).collect(),
+        };
+        // EEGLAB's workspace holds the current dataset twice.
+        let current = datasets.iter().find(|dataset| dataset.name == "EEG");
+        match current.map_or(&datasets[..], std::slice::from_ref) {
+            [] => arrays::read(&catalogue, Language::Matlab, options),
+            [one] if eeglab::is_dataset(one.value) => eeglab::read(one.value, main, files, options),
+            [one] => fieldtrip::read(one.value, options),
+            several => refuse!(
+                "it holds the datasets {}: name one as `signal` in the option `variables`",
+                arrays::listed(several.iter().copied())
+            ),
+        }
+    }
+}
+
+enum Version {
+    /// What `save` writes with `-v6` and `-v7`.
+    Five { big_endian: bool },
+    /// HDF5, from `-v7.3`.
+    SevenThree,
+}
+
+impl Version {
+    fn of(start: &[u8]) -> Option<Self> {
+        match start.get(HEADER_BYTES - 4..HEADER_BYTES)? {
+            b"\x00\x01IM" => Some(Self::Five { big_endian: false }),
+            b"\x01\x00MI" => Some(Self::Five { big_endian: true }),
+            b"\x00\x02IM" | b"\x02\x00MI" => Some(Self::SevenThree),
+            _ => None,
+        }
+    }
+}
+
+/// All variables, as the fields of one struct.
+fn load(file: &Input) -> Result<Value, Problem> {
+    match Version::of(&file.start()?) {
+        Some(Version::Five { big_endian }) => v5::load(file, big_endian),
+        _ => v73::load(file),
+    }
+}
+
+/// The rows of a character array, which is stored column by column in UTF-16.
+fn rows_of_text(units: &[u16], rows: usize) -> Value {
+    let row = |first: usize| {
+        let units: Vec<_> = units[first..].iter().copied().step_by(rows).collect();
+        String::from_utf16_lossy(&units).trim_matches([' ', '\0']).to_owned()
+    };
+    Value::Text((0..rows.min(units.len())).map(row).collect())
+}
+
+fn damaged() -> Problem {
+    Problem::Said("it is cut short or damaged: copy it again from its source".to_owned())
+}

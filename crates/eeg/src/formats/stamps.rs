@@ -1,0 +1,80 @@
+//! What the time stamps of samples say of their rate and their gaps.
+//!
+//! Wireless amplifiers deliver samples in bursts, and many programs stamp them on arrival. A long
+//! step between two stamps is therefore a gap only if the stamps after it never catch up.
+
+use std::ops::Range;
+
+use crate::{Layout, SampleRate, Segment, dsp::median};
+
+/// How many samples on each side of a long step are looked at, if a second has more.
+const MOST_CONTEXT: usize = 2048;
+
+/// The stretches without a gap, for samples taken at about `hz`.
+pub(super) fn runs(times_s: &[f64], hz: f64) -> Vec<Range<usize>> {
+    let period_s = 1.0 / hz;
+    let steady = is_steady(times_s, period_s);
+    let slack_s = if steady { 1.5 * period_s } else { (3.0 * period_s).max(0.1) };
+    let context = (hz.ceil() as usize).clamp(1, MOST_CONTEXT);
+    let least_lag = |samples: Range<usize>| {
+        samples.map(|n| times_s[n] - n as f64 * period_s).fold(f64::INFINITY, f64::min)
+    };
+
+    let (mut runs, mut start) = (Vec::new(), 0);
+    for next in 1..times_s.len() {
+        if (times_s[next] - times_s[next - 1] - period_s).abs() <= slack_s {
+            continue;
+        }
+        let before = next.saturating_sub(context).max(start)..next;
+        let after = next..times_s.len().min(next + context);
+        // With less than a second on a side, a burst may have had no time to catch up.
+        let is_sure = steady || before.len().min(after.len()) == context;
+        if (least_lag(after) - least_lag(before)).abs() > slack_s + f64::from(!is_sure) {
+            runs.push(start..next);
+            start = next;
+        }
+    }
+    runs.push(start..times_s.len());
+    runs
+}
+
+/// Whether the stamps come from the amplifier's clock: few steps are long, and hardly any short.
+fn is_steady(times_s: &[f64], period_s: f64) -> bool {
+    let share = |periods: Range<f64>| {
+        let steps = times_s.windows(2).map(|pair| (pair[1] - pair[0]) / period_s);
+        steps.filter(|step| periods.contains(step)).count() as f64 / times_s.len() as f64
+    };
+    // A long way back is a restart and no jitter.
+    share(1.5..f64::INFINITY) <= 0.1 && share(-16.0..0.5) <= 0.001
+}
+
+/// Samples in one unit of `times`, gaps not counted. `None` if the stamps do not advance.
+pub(super) fn rough_rate(times: &[f64]) -> Option<f64> {
+    let median_step = |stride: usize| {
+        let ends = times.iter().step_by(stride);
+        median(ends.clone().zip(ends.skip(1)).map(|(a, b)| (b - a) / stride as f64).collect())
+    };
+    let overall = || Some((times.last()? - times[0]) / (times.len() - 1) as f64);
+    let step = (median_step(1).filter(|&step| step > 0.0 && is_steady(times, step)))
+        .or_else(|| median_step(times.len().div_ceil(8).max(1)).filter(|&step| step > 0.0))
+        .or_else(overall)?;
+    Some(1.0 / step).filter(|rate| rate.is_finite() && *rate > 0.0)
+}
+
+/// Samples in a second, over all of `runs`.
+pub(super) fn measured_hz(times_s: &[f64], runs: &[Range<usize>]) -> Option<f64> {
+    let steps: usize = runs.iter().map(|run| run.len() - 1).sum();
+    let seconds: f64 = runs.iter().map(|run| times_s[run.end - 1] - times_s[run.start]).sum();
+    Some(steps as f64 / seconds).filter(|hz| hz.is_finite() && *hz > 0.0)
+}
+
+/// A segment for each run, at its own time, or else just after the one before it.
+pub(super) fn layout(times_s: &[f64], runs: &[Range<usize>], rate: SampleRate) -> Layout {
+    let mut free_from_s = 0.0;
+    let segment = |run: &Range<usize>| {
+        let onset_s = (times_s[run.start] - times_s[0]).max(free_from_s);
+        free_from_s = onset_s + run.len() as f64 / rate.hz();
+        Segment { onset_s, n_samples: run.len() }
+    };
+    Layout::Continuous(runs.iter().map(segment).collect())
+}

@@ -1,0 +1,111 @@
+//! A stream's description in XML. What it says of the subject or the machine is passed over.
+
+use quick_xml::{Reader, escape::resolve_predefined_entity, events::Event};
+
+use crate::{
+    InvalidRecording,
+    formats::{
+        Problem,
+        number::{Kind, NumberType},
+        refuse, text,
+    },
+    limits,
+};
+
+/// The longest path of interest is `info/desc/channels/channel/label`.
+const DEEPEST: usize = 5;
+
+#[derive(Default)]
+pub(super) struct Info {
+    pub name: String,
+    /// Such as `EEG` or `Markers`.
+    pub content: String,
+    pub n_channels: usize,
+    /// 0 for samples that come at no fixed rate.
+    pub rate_hz: f64,
+    /// `None` for text.
+    pub number: Option<NumberType>,
+    pub channels: Vec<ChannelInfo>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct ChannelInfo {
+    pub label: String,
+    pub unit: String,
+    pub content: String,
+}
+
+impl Info {
+    pub fn parse(xml: &[u8]) -> Result<Self, Problem> {
+        let xml = text::field(xml);
+        let mut reader = Reader::from_str(&xml);
+        reader.config_mut().expand_empty_elements = true;
+        reader.config_mut().allow_dangling_amp = true;
+        let (mut info, mut path, mut value) = (Self::default(), Vec::new(), String::new());
+        loop {
+            match reader.read_event().map_err(|_| damaged())? {
+                Event::Start(element) => {
+                    path.push(text::field(element.name().as_ref()));
+                    InvalidRecording::check_count("nested elements", path.len(), 64 * DEEPEST)?;
+                    value.clear();
+                    if path == ["info", "desc", "channels", "channel"] {
+                        info.channels.push(ChannelInfo::default());
+                    }
+                }
+                Event::Text(piece) => value += &String::from_utf8_lossy(&piece),
+                Event::CData(piece) => value += &String::from_utf8_lossy(&piece),
+                Event::GeneralRef(entity) => {
+                    value.extend(entity.resolve_char_ref().ok().flatten());
+                    value.extend(resolve_predefined_entity(&String::from_utf8_lossy(&entity)));
+                }
+                Event::End(_) => {
+                    let steps: Vec<_> = path.iter().take(DEEPEST + 1).map(String::as_str).collect();
+                    info.set(&steps, value.trim())?;
+                    path.pop();
+                    value.clear();
+                }
+                Event::Eof => break,
+                _ => {}
+            }
+            let described = info.channels.len().max(info.n_channels);
+            InvalidRecording::check_count("channels", described, limits::CHANNELS)?;
+        }
+        if info.n_channels == 0 { Err(damaged()) } else { Ok(info) }
+    }
+
+    fn set(&mut self, path: &[&str], value: &str) -> Result<(), Problem> {
+        match (path, self.channels.last_mut()) {
+            (["info", "name"], _) => self.name = value.to_owned(),
+            (["info", "type"], _) => self.content = value.to_owned(),
+            (["info", "channel_count"], _) => self.n_channels = value.parse().unwrap_or(0),
+            (["info", "nominal_srate"], _) => self.rate_hz = text::decimal(value).unwrap_or(0.0),
+            (["info", "channel_format"], _) => self.number = number_type(value)?,
+            (["info", "desc", "channels", "channel", field], Some(channel)) => match *field {
+                "label" => channel.label = value.to_owned(),
+                "name" if channel.label.is_empty() => channel.label = value.to_owned(),
+                "unit" => channel.unit = value.to_owned(),
+                "type" => channel.content = value.to_owned(),
+                _ => {}
+            },
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+fn number_type(format: &str) -> Result<Option<NumberType>, Problem> {
+    Ok(Some(NumberType::little(match format {
+        "string" => return Ok(None),
+        "int8" => Kind::I8,
+        "int16" => Kind::I16,
+        "int32" => Kind::I32,
+        "int64" => Kind::I64,
+        "float32" => Kind::F32,
+        "double64" => Kind::F64,
+        _ => refuse!("a stream has an unknown channel_format: copy it again from its source"),
+    })))
+}
+
+fn damaged() -> Problem {
+    Problem::Said("the description of a stream is damaged: copy it again from its source".into())
+}

@@ -1,0 +1,121 @@
+//! The Extensible Data Format of the Lab Streaming Layer: streams, each with its own clock.
+
+mod clock;
+mod info;
+mod streams;
+
+use std::ops::Range;
+
+use self::{clock::Timeline, info::ChannelInfo, streams::Stream};
+use super::{
+    Draft, Files, Input, Problem, ReadOptions, Reader,
+    draft::{Role, Signal},
+    refuse, stamps, text,
+};
+use crate::{Event, InvalidRecording, Layout, Moment, SampleRate, limits};
+
+const MAGIC: &[u8] = b"XDF:";
+
+/// The share by which time stamps may differ from the stated rate without a warning.
+const RATE_TOLERANCE: f64 = 0.01;
+
+pub(super) struct Xdf;
+
+impl Reader for Xdf {
+    fn description(&self) -> &'static str {
+        "XDF"
+    }
+
+    fn recognises(&self, start: &[u8]) -> bool {
+        start.starts_with(MAGIC)
+    }
+
+    fn read(&self, main: &Input, _: &Files, options: &ReadOptions) -> Result<Draft, Problem> {
+        let mut warnings = Vec::new();
+        let mut streams = streams::read(main, &mut warnings)?;
+        streams.retain(|stream| !stream.times_s.is_empty());
+        for stream in &mut streams {
+            clock::synchronise(&mut stream.times_s, &stream.offsets);
+        }
+        let (markers, others): (Vec<_>, _) = streams.into_iter().partition(Stream::holds_markers);
+        let eeg = choose(others, options.stream.as_deref())?;
+        let rate = options.rate(Some(eeg.info.rate_hz).filter(|&hz| hz != 0.0))?;
+
+        let runs = stamps::runs(&eeg.times_s, rate.hz());
+        InvalidRecording::check_count("segments", runs.len(), limits::EVENTS)?;
+        let measured_hz = stamps::measured_hz(&eeg.times_s, &runs).unwrap_or(rate.hz());
+        if (measured_hz / rate.hz() - 1.0).abs() > RATE_TOLERANCE {
+            warnings.push(format!(
+                "the stream is said to run at {rate}, but its time stamps give {measured_hz:.1} \
+                 Hz: events keep their samples, but frequencies may be off"
+            ));
+        }
+        let layout = stamps::layout(&eeg.times_s, &runs, rate);
+        let events = place_markers(markers, &eeg.times_s, &runs, &layout, rate)?;
+
+        let mut described = eeg.info.channels;
+        if ![0, eeg.signals.len()].contains(&described.len()) {
+            warnings.push("the stream describes more or fewer channels than it has".to_owned());
+            described.clear();
+        }
+        described.resize(eeg.signals.len(), ChannelInfo::default());
+        let signal = |(ChannelInfo { label, unit, content }, samples)| Signal {
+            name: label,
+            unit,
+            samples,
+            role: Role::of_type(&content),
+            ..Signal::default()
+        };
+        let signals = described.into_iter().zip(eeg.signals).map(signal).collect();
+        Ok(Draft { format: "xdf", rate, signals, layout, events, warnings })
+    }
+}
+
+/// The stream of that name, or else the only one of type EEG, or else the only one.
+fn choose(mut streams: Vec<Stream>, name: Option<&str>) -> Result<Stream, Problem> {
+    if streams.is_empty() {
+        refuse!("none of its streams holds a signal: record the EEG stream too");
+    }
+    let names: Vec<_> = streams.iter().map(|stream| text::quoted(&stream.info.name)).collect();
+    let names = text::listed(&names);
+    if let Some(name) = name {
+        streams.retain(|stream| stream.info.name.eq_ignore_ascii_case(name.trim()));
+    }
+    let is_eeg = |stream: &Stream| stream.info.content.eq_ignore_ascii_case("EEG");
+    if streams.iter().any(is_eeg) {
+        streams.retain(is_eeg);
+    }
+    match (streams.pop(), streams.is_empty(), name) {
+        (Some(stream), true, _) => Ok(stream),
+        (Some(_), false, Some(_)) => refuse!("several streams share a name: record them apart"),
+        _ => refuse!("its streams of signals are {names}: name one in the option `stream`"),
+    }
+}
+
+/// Puts each marker on the sample that was taken at its time, however the amplifier's clock ran.
+fn place_markers(
+    markers: Vec<Stream>,
+    times_s: &[f64],
+    runs: &[Range<usize>],
+    layout: &Layout,
+    rate: SampleRate,
+) -> Result<Vec<Event>, Problem> {
+    let count = markers.iter().map(|stream| stream.labels.len()).sum();
+    InvalidRecording::check_count("events", count, limits::EVENTS)?;
+    let seconds_at = layout.clock(rate);
+    let timelines: Vec<_> =
+        runs.iter().map(|run| Timeline::new(&times_s[run.clone()], rate.hz())).collect();
+    let onset_s = |time_s: f64| {
+        let started = timelines.partition_point(|timeline| timeline.sample_at(time_s) >= -0.5);
+        let run = started.saturating_sub(1);
+        let onset_s =
+            seconds_at(runs[run].start as f64) + timelines[run].sample_at(time_s) / rate.hz();
+        // However long a gap lasted, a marker from within it must not land on the next segment.
+        let next_s = runs.get(run + 1).map_or(f64::INFINITY, |next| seconds_at(next.start as f64));
+        onset_s.min(next_s - 1.0 / rate.hz())
+    };
+    let stamped =
+        markers.into_iter().flat_map(|stream| stream.labels.into_iter().zip(stream.times_s));
+    let event = |(label, time_s): (String, f64)| Event::new(label, Moment::Onset(onset_s(time_s)));
+    Ok(stamped.filter(|(label, _)| !label.is_empty()).map(event).collect())
+}

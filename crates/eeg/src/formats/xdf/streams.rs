@@ -1,0 +1,143 @@
+//! The chunks of a file, gathered into streams.
+
+use std::{
+    collections::BTreeMap,
+    io::{self, BufReader, ErrorKind, Read},
+};
+
+use super::{MAGIC, clock::Offset, info::Info};
+use crate::{
+    InvalidRecording,
+    formats::{Input, Problem, bytes::ReadFields, number::NumberType, refuse, text},
+    limits,
+};
+
+const STREAM_HEADER: u16 = 2;
+const SAMPLES: u16 = 3;
+const CLOCK_OFFSET: u16 = 4;
+const MOST_STREAMS: usize = 256;
+
+pub(super) struct Stream {
+    pub info: Info,
+    /// Of each sample, by the clock of the machine that sent it.
+    pub times_s: Vec<f64>,
+    /// One for each channel, unless the stream [holds markers](Self::holds_markers).
+    pub signals: Vec<Vec<f32>>,
+    /// One for each sample, if it does.
+    pub labels: Vec<String>,
+    pub offsets: Vec<Offset>,
+}
+
+pub(super) fn read(file: &Input, warnings: &mut Vec<String>) -> Result<Vec<Stream>, Problem> {
+    let mut input = BufReader::new(file.open()?).take(file.size()?);
+    input.pass_over(MAGIC.len() as u64)?;
+    let (mut streams, mut values) = (BTreeMap::new(), 0);
+    while input.limit() > 0 {
+        let chunk = match length(&mut input).and_then(|bytes| input.block(bytes)) {
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
+                warnings.push("the file is cut short: its whole chunks were read".to_owned());
+                break;
+            }
+            chunk => chunk?,
+        };
+        let mut chunk = chunk.as_slice();
+        let tag = chunk.value(u16::from_le_bytes)?;
+        if ![STREAM_HEADER, SAMPLES, CLOCK_OFFSET].contains(&tag) {
+            continue;
+        }
+        let id = chunk.value(u32::from_le_bytes)?;
+        match (tag, streams.get_mut(&id)) {
+            (STREAM_HEADER, None) => drop(streams.insert(id, Stream::new(Info::parse(chunk)?))),
+            (SAMPLES, Some(stream)) => values += stream.add_samples(chunk)?,
+            (CLOCK_OFFSET, Some(stream)) => {
+                let mut seconds = || chunk.value(f64::from_le_bytes);
+                stream.offsets.push(Offset { at_s: seconds()?, by_s: seconds()? });
+            }
+            (SAMPLES, None) => {
+                refuse!("it has samples of no stream: copy it again from its source")
+            }
+            _ => {}
+        }
+        InvalidRecording::check_count("streams", streams.len(), MOST_STREAMS)?;
+        InvalidRecording::check_size("samples", values, limits::SAMPLES)?;
+    }
+    Ok(streams.into_values().collect())
+}
+
+/// A count, after one byte that says how many bytes it takes.
+fn length(input: &mut impl Read) -> io::Result<u64> {
+    match input.value(u8::from_le_bytes)? {
+        1 => input.value(u8::from_le_bytes).map(u64::from),
+        4 => input.value(u32::from_le_bytes).map(u64::from),
+        8 => input.value(u64::from_le_bytes),
+        _ => Err(io::Error::other("a length is malformed")),
+    }
+}
+
+impl Stream {
+    fn new(info: Info) -> Self {
+        let signals = vec![Vec::new(); info.n_channels];
+        Self { info, times_s: Vec::new(), signals, labels: Vec::new(), offsets: Vec::new() }
+    }
+
+    /// Text, or single numbers that come at no fixed rate.
+    pub fn holds_markers(&self) -> bool {
+        let Info { content, n_channels, rate_hz, number, .. } = &self.info;
+        let is_code = *n_channels == 1 || content.to_lowercase().contains("marker");
+        number.is_none() || *rate_hz == 0.0 && is_code && !content.eq_ignore_ascii_case("EEG")
+    }
+
+    /// Returns the room that they take, counted in samples.
+    fn add_samples(&mut self, mut chunk: &[u8]) -> Result<u64, Problem> {
+        let (count, holds_markers) = (length(&mut chunk)?, self.holds_markers());
+        let period_s = if self.info.rate_hz > 0.0 { 1.0 / self.info.rate_hz } else { 0.0 };
+        for _ in 0..count {
+            let time_s = match chunk.value(u8::from_le_bytes)? {
+                0 => self.times_s.last().unwrap_or(&0.0) + period_s,
+                8 => chunk.value(f64::from_le_bytes)?,
+                _ => f64::NAN,
+            };
+            if !time_s.is_finite() {
+                refuse!("a time stamp is damaged: copy it again from its source");
+            }
+            self.times_s.push(time_s);
+            match self.info.number {
+                Some(number) if !holds_markers => self.add_numbers(&mut chunk, number)?,
+                _ => self.add_label(&mut chunk)?,
+            }
+        }
+        Ok(count * (self.info.n_channels + 2) as u64)
+    }
+
+    fn add_numbers(&mut self, chunk: &mut &[u8], number: NumberType) -> io::Result<()> {
+        let bytes = chunk.split_off(..self.signals.len() * number.bytes());
+        let mut signals = self.signals.iter_mut();
+        number.decode(bytes.ok_or(ErrorKind::UnexpectedEof)?, |value| {
+            if let Some(signal) = signals.next() {
+                signal.push(value as f32);
+            }
+        });
+        Ok(())
+    }
+
+    /// Joins the values of several channels with slashes.
+    fn add_label(&mut self, chunk: &mut &[u8]) -> Result<(), Problem> {
+        let mut parts = Vec::new();
+        match self.info.number {
+            Some(number) => {
+                number.read(chunk, self.info.n_channels, |n| parts.push(text::label(n)))?
+            }
+            None => {
+                for _ in 0..self.info.n_channels {
+                    let bytes = length(chunk)?;
+                    parts.push(text::field(&chunk.block(bytes)?));
+                }
+            }
+        }
+        parts.retain(|part| !part.is_empty());
+        let label = parts.join("/");
+        // Some programs log whole documents as markers, which is no reason to refuse a recording.
+        self.labels.push(label[..label.floor_char_boundary(limits::NAME_BYTES)].to_owned());
+        Ok(InvalidRecording::check_count("events", self.labels.len(), limits::EVENTS)?)
+    }
+}

@@ -1,0 +1,121 @@
+use evoked_eeg::{Layout, Recording, formats::ReadOptions};
+
+use crate::support::{
+    assert_mentions, assert_warns, events, fixture, read, read_with, replaced, samples,
+};
+
+fn clean() -> String {
+    String::from_utf8(fixture("formats/table.csv")).unwrap()
+}
+
+fn open(table: impl Into<Vec<u8>>) -> Result<Recording, String> {
+    read(&[("a.csv", table.into())])
+}
+
+fn open_at(hz: f64, table: String) -> Result<Recording, String> {
+    let options = ReadOptions { sampling_rate: Some(hz), ..ReadOptions::default() };
+    read_with(&[("a.csv", table.into())], &options)
+}
+
+fn table(header: &str, rows: usize, row: impl Fn(usize) -> String) -> String {
+    (0..rows).fold(format!("{header}\n"), |table, n| table + &row(n) + "\n")
+}
+
+fn names(recording: &Recording) -> Vec<&str> {
+    recording.channels.iter().map(|channel| &*channel.name).collect()
+}
+
+fn segments(recording: &Recording) -> Vec<usize> {
+    let Layout::Continuous(segments) = recording.layout() else { panic!("it is pre-cut") };
+    segments.iter().map(|segment| segment.n_samples).collect()
+}
+
+#[test]
+fn however_a_spreadsheet_saves_a_table_it_reads_alike() {
+    let clean = clean();
+    let european = clean.replace(',', ";").replace('.', ",");
+    let quoted = european.lines().map(|line| format!("\"{}\"\n", line.replace(';', "\",\"")));
+    let utf_16 = format!("\u{feff}{clean}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let variants: [Vec<u8>; 9] = [
+        format!("\u{feff}{}", clean.replace('\n', "\r\n")).into(),
+        utf_16,
+        clean.bytes().map(|byte| if byte == b'u' { 0xb5 } else { byte }).collect(),
+        quoted.collect::<String>().into(),
+        european.into(),
+        clean.replace(',', "\t").into(),
+        format!("Oddball,,,\n,,,\n{}", clean.replace("\n0.2,", "\n\n,,,\n0.2,")).into(),
+        clean.replace("time", "TIME").replace("marker", "Marker").into(),
+        clean.replace(" (uV)", "").replace("marker\n", "marker\ns,uV,uV,\n").into(),
+    ];
+    for variant in variants {
+        println!("{}", String::from_utf8_lossy(&variant[..90]));
+        assert_eq!(open(variant), open(&*clean));
+    }
+}
+
+#[test]
+fn what_could_be_read_two_ways_is_refused() {
+    let refusal = |from, to| open(replaced(clean().as_bytes(), from, to)).unwrap_err();
+    assert_mentions(&refusal("7.0,107.0", "7,0,107,0"), "line 10 has 6 cells");
+    assert_mentions(&refusal("7.0,107.0", "107.0"), "line 10 has only 3 of 4 cells");
+    assert_mentions(&refusal("107.0", "\"1,070\""), "line 10: \"1,070\" has another decimal mark");
+    assert_mentions(&refusal("107.0", "lost"), "line 10: \"lost\" is not a number");
+
+    assert_mentions(&refusal("0.07,", "#REF!,"), "line 10 has no readable time");
+
+    let counts = table("Cz;Pz", 9, |n| format!("98{n};1,23{n}"));
+    assert_mentions(&open_at(100.0, counts).unwrap_err(), "could separate decimals or thousands");
+    let on_its_side = table("", 2, |_| "3.5,1.5,4.5,1.5,9.5".into());
+    assert_mentions(&open_at(100.0, on_its_side).unwrap_err(), "more columns than rows");
+}
+
+#[test]
+fn the_unit_of_time_is_never_guessed() {
+    let every_4 = |header| table(header, 50, |n| format!("{},{n}.5,2.5", 4 * n));
+    assert_mentions(&open(every_4("time,Cz,Pz")).unwrap_err(), "as `time (ms)`");
+    assert_eq!(open(every_4("time (ms),Cz,Pz")), open_at(250.0, every_4("time,Cz,Pz")));
+    assert_mentions(&open_at(250.0, every_4("time (s),Cz,Pz")).unwrap_err(), "too slow");
+}
+
+#[test]
+fn lost_rows_are_a_gap_but_bursts_are_not() {
+    let stamped = |time_s: &dyn Fn(usize) -> f64| {
+        let row = |n| format!("{:.3},{n}.5,2.5,{}", time_s(n), u8::from(n == 700));
+        open_at(250.0, table("timestamp,Cz,Pz,marker", 2000, row)).unwrap()
+    };
+    let lost = stamped(&|n| (n + if n < 600 { 0 } else { 12 }) as f64 / 250.0);
+    assert_eq!((segments(&lost), lost.event_samples()), (vec![600, 1400], vec![Some(700)]));
+
+    let burst_s = |n: usize| (n / 125) as f64 / 2.0;
+    assert_eq!(segments(&stamped(&|n| 1.6e9 + burst_s(n))), [2000]);
+    let paused = stamped(&|n| 1.6e9 + burst_s(n) + if n < 1000 { 0.0 } else { 3.0 });
+    assert_eq!(segments(&paused), [1000, 1000]);
+}
+
+#[test]
+fn muse_monitor_has_rows_of_markers_between_its_samples() {
+    let row = |n: usize| {
+        let time = format!("2020-01-01 23:59:59.{:03}", 4 * n);
+        let blink = if n == 9 { format!("{time},,,,blink\n") } else { String::new() };
+        format!("{blink}{time},0.3,80{n}.5,79{n}.5")
+    };
+    let recording = open(table("TimeStamp,Delta_TP9,RAW_TP9,RAW_AF7,Elements", 99, row)).unwrap();
+
+    assert_eq!(recording.channels[1].electrode.unwrap().name(), "AF7");
+    assert_eq!((recording.n_samples(), events(&recording)), (99, vec![("blink", 0.036)]));
+}
+
+#[test]
+fn columns_that_are_no_voltages_are_left_out() {
+    let pandas = table(",0,1,2", 20, |n| format!("{n},1.5,{n}.5,2.5"));
+    let pandas = open_at(100.0, pandas).unwrap();
+    assert_eq!((names(&pandas), pandas.n_samples()), (vec!["0", "1", "2"], 20));
+
+    let counted = open_at(100.0, table("", 20, |n| format!("{n} {}.5 2.5", n % 3))).unwrap();
+    assert_eq!(counted.signal(0)[..4], [0.5, 1.5, 2.5, 0.5]);
+    assert_warns(&counted, "the first column only rises");
+
+    let unicorn = table("", 20, |n| format!("{}{n},1", "1.5,".repeat(15)));
+    assert_eq!(open(unicorn).unwrap().channels.len(), 8);
+    assert_eq!(names(&read(&samples(&["openbci.txt"])).unwrap()), ["Ch1", "Ch2"]);
+}
