@@ -18,8 +18,8 @@ def markdown(rows: Rows) -> str:
 
 
 def replace(name: str, table: str) -> None:
-    marked = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    page, count = marked.subn(lambda _: table, PAGE.read_text())
+    marked = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    page, count = marked.subn(lambda marks: f"{marks[1]}\n{table}\n{marks[2]}", PAGE.read_text())
     if count != 1:
         raise RuntimeError(f"{PAGE} has {count} places for the table {name}")
     PAGE.write_text(page)

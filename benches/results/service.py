@@ -76,7 +76,7 @@ def private_lab(evoked: Path, workers: int) -> Iterator[Lab]:
     key = secrets.token_hex()
     with tempfile.TemporaryDirectory() as folder:
         command = [str(evoked), "up", "--dir", folder, "--port", "0", "--workers", str(workers)]
-        environment = os.environ | {"RUST_LOG": "warn", "EVOKED_ADMIN_KEY": key}
+        environment = os.environ | {"RUST_LOG": "error", "EVOKED_ADMIN_KEY": key}
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as up:
             try:
                 assert up.stdout

@@ -19,7 +19,11 @@ PROTOCOLS: dict[str, Json] = {
     "calibration": {"name": "chronological", "train_trials": 240},
     "cross_subject": {"name": "cross_subject"},
 }
-EXPERIMENT = {"protocol": {"name": "within_subject", "folds": 5}, "finetune": {"passes": 8}}
+EXPERIMENT = {
+    "protocol": {"name": "within_subject", "folds": 5},
+    "finetune": {"passes": 10, "reconstruction_weight": 0},
+}
+PRETRAINED = [{"name": "erpenet", "passes": 6}, {"name": "sslc_ae", "passes": 6}]
 
 
 def named(*names: str) -> list[Json]:
@@ -125,7 +129,9 @@ def caea(study: Study) -> Rows:
 
 
 def sae(study: Study) -> Rows:
-    fields = {"protocol": PROTOCOLS["cross_subject"], "methods": named("sae", "mlp", "lda")}
+    methods = [method | {"balance": True} for method in named("sae", "mlp", "lda")]
+    methods[-1] |= {"features": "window_means"}
+    fields = {"protocol": PROTOCOLS["cross_subject"], "methods": methods}
     job = study.lab.job("evaluate", dataset=study.dataset(GUESSING), **fields)
     yield from against_first(study.lab.compare(job))
 
@@ -148,7 +154,7 @@ def src_cnn(study: Study) -> Rows:
 
 def experiment_a(study: Study) -> Rows:
     lab, ids = study.lab, [study.dataset(name) for name in DATASETS]
-    job = lab.job("experiment_a", datasets=ids, **EXPERIMENT)
+    job = lab.job("experiment_a", datasets=ids, methods=PRETRAINED, **EXPERIMENT)
     errors, aucs = lab.compare(job, metric="reconstruction_error"), lab.compare(job)
     yield ["Held out", "ERPENet's error", "SSLC-AE's error", "ERPENet's AUC", "SSLC-AE's AUC"]
     for name, dataset in zip(DATASETS, ids, strict=True):
@@ -157,9 +163,11 @@ def experiment_a(study: Study) -> Rows:
 
 def experiment_b(study: Study) -> Rows:
     ids = [study.dataset(name) for name in DATASETS]
-    comparison = study.lab.compare(study.lab.job("experiment_b", datasets=ids, **EXPERIMENT))
+    methods = PRETRAINED + named("xdawn_blda")
+    job = study.lab.job("experiment_b", datasets=ids, methods=methods, **EXPERIMENT)
+    comparison = study.lab.compare(job)
     first, *others = labels = [column["label"] for column in comparison["columns"]]
-    yield ["Held out", *labels]
+    yield ["Held out", *(label.split(" (")[0] for label in labels)]
     for name, dataset in zip(DATASETS, ids, strict=True):
         yield [name, *means(comparison, dataset)]
     tests = {test["b"]: test for test in comparison["combined"] if test["a"] == first}
