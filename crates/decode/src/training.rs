@@ -3,9 +3,54 @@
 use std::{collections::BTreeMap, ops::ControlFlow};
 
 use candle_core::Var;
-use nn::{Objective, Parameters, PassRecord, Plan, Score};
+use nn::{Loss, Mode, Objective, Parameters, PassRecord, Plan, Score};
 
-use crate::{Example, LearningCurve, Monitor, Pass, Progress, Result};
+use crate::{
+    Example, LearningCurve, Lesson, Monitor, Pass, Progress, Result, protocol::split_validation,
+};
+
+/// The examples to learn from, and those to validate on, which may be none.
+pub(crate) fn hold_back<'a>(
+    lesson: &Lesson<'a>,
+    fraction: f64,
+    warnings: &mut Vec<String>,
+) -> (Vec<Example<'a>>, Vec<Example<'a>>) {
+    let (learn, validate) =
+        split_validation(lesson.examples, fraction, lesson.preprocessing.span_s());
+    if fraction > 0.0 && validate.is_empty() {
+        warnings.push("there are too few trials to validate on, so all were learned from".into());
+    }
+    (learn, validate)
+}
+
+/// Trials in the form that a network takes, with the mean `loss` of any batch of them.
+pub(crate) struct Rows<Row, F> {
+    pub learn: Vec<Row>,
+    pub validate: Vec<Row>,
+    pub batch_size: usize,
+    pub loss: F,
+}
+
+impl<Row, F: Fn(&[&Row], Mode) -> candle_core::Result<Loss>> Objective for Rows<Row, F> {
+    fn examples(&self) -> usize {
+        self.learn.len()
+    }
+
+    fn loss(&mut self, indices: &[usize], seed: u64) -> candle_core::Result<Loss> {
+        let rows: Vec<_> = indices.iter().map(|&index| &self.learn[index]).collect();
+        (self.loss)(&rows, Mode::Train { seed })
+    }
+
+    fn validate(&mut self) -> candle_core::Result<Option<Score>> {
+        let mut mean = None::<Score>;
+        for rows in self.validate.chunks(self.batch_size) {
+            let score = (self.loss)(&rows.iter().collect::<Vec<_>>(), Mode::Eval)?.score()?;
+            let share = rows.len() as f64 / self.validate.len() as f64;
+            mean.get_or_insert_default().add_share(&score, share);
+        }
+        Ok(mean)
+    }
+}
 
 /// Trains, telling `monitor` of each step, and returns the learning curve.
 pub(crate) fn train(

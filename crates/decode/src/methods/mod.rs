@@ -1,8 +1,27 @@
 //! The methods. A new one is a module and a line in `METHODS`.
 
+pub mod convnet;
+pub mod eegnet;
 pub mod erpenet;
 
+mod autoencoder;
+mod caea;
+mod classical;
+mod knn;
+mod lda;
+mod ldb;
+mod mlp;
+mod p300_cnn;
 mod registry;
+mod sae;
+mod softmax;
+mod src;
+mod src_cnn;
+mod sslc_ae;
+mod svm;
+mod toeplitz_lda;
+mod xdawn_blda;
+mod xdawn_tangent;
 
 use self::registry::entry;
 pub use self::registry::{About, AnyMethod};
@@ -11,6 +30,22 @@ use crate::{Error, Result};
 #[rustfmt::skip]
 const METHODS: &[&dyn AnyMethod] = &[
     entry::<erpenet::Settings>(),
+    entry::<lda::Settings>(),
+    entry::<toeplitz_lda::Settings>(),
+    entry::<xdawn_blda::Settings>(),
+    entry::<xdawn_tangent::Settings>(),
+    entry::<softmax::Settings>(),
+    entry::<svm::Settings>(),
+    entry::<knn::Settings>(),
+    entry::<caea::Settings>(),
+    entry::<sae::Settings>(),
+    entry::<mlp::Settings>(),
+    entry::<ldb::Settings>(),
+    entry::<src::Settings>(),
+    entry::<eegnet::Settings>(),
+    entry::<p300_cnn::Settings>(),
+    entry::<src_cnn::Settings>(),
+    entry::<sslc_ae::Settings>(),
 ];
 
 pub fn named(name: &str) -> Result<&'static dyn AnyMethod> {

@@ -1,6 +1,14 @@
 mod support;
 
+mod classical;
+mod every_method;
 mod labels;
+mod math;
 mod metrics;
 mod montage;
+mod network;
+mod networks;
 mod protocols;
+mod search;
+mod speller;
+mod statistics;

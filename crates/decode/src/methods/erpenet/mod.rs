@@ -2,13 +2,11 @@
 
 pub mod network;
 
-mod fit;
-mod fitted;
-mod frames;
 mod settings;
 
-use self::settings::Preset;
 pub use self::settings::Settings;
+use self::{network::ErpeNet, settings::Preset};
+use super::autoencoder::{self, Course, Intake, frames};
 use crate::{
     Decoder, Error, Fields, Fit, Lesson, Method, Model, Monitor, Paradigm, Preprocessing, Result,
     Stage,
@@ -42,10 +40,30 @@ impl Method for Settings {
     }
 
     fn fit<'a>(&self, lesson: &Lesson<'a>, monitor: Monitor<'_>) -> Result<Fit<'a>> {
-        fit::fit(self, lesson, monitor)
+        let course = Course {
+            intake: self.intake(),
+            plan: self.plan(lesson.stage, lesson.seed),
+            validation_fraction: self.validation_fraction,
+            loss_weights: self.loss_weights(),
+            shares_head: self.shares_head(),
+            freeze_encoder: self.freeze_encoder,
+        };
+        let architecture = |datasets| self.architecture(lesson.preprocessing.steps(), datasets);
+        autoencoder::fit::<ErpeNet>(&course, architecture, lesson, monitor)
     }
 
     fn load(&self, model: &Model) -> Result<Box<dyn Decoder>> {
-        Ok(Box::new(fitted::Fitted::load(self.preset, model)?))
+        autoencoder::load::<ErpeNet>(self.intake(), model)
     }
+}
+
+impl Settings {
+    fn intake(&self) -> Intake {
+        Intake { fill: self.preset.fill(), scaling: self.preset.scaling() }
+    }
+}
+
+/// The preprocessing of the paper, which its comparators share.
+pub(super) fn paper_preprocessing() -> Preprocessing {
+    Preset::Paper.preprocessing()
 }

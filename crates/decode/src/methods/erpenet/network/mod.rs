@@ -7,15 +7,15 @@
 
 mod architecture;
 mod bench;
-mod loss;
 
-use candle_core::{Device, Result, Tensor, bail};
+use candle_core::{Result, Tensor, bail};
 use nn::Conv::{Linear, Same, Strided, Upsampled};
-use nn::{Conv, ConvStack, Flow, Init, Lstm, MapShape, Mode, Scope};
+use nn::{Conv, ConvStack, Flow, Loss, Lstm, MapShape, Mode, Scope};
 
 pub use self::architecture::{Architecture, Latent};
 pub use self::bench::{Speeds, bench, bench_architecture};
-pub use self::loss::{Batch, LossWeights};
+use crate::methods::autoencoder::{self, Autoencoder, Heads, Sizes};
+pub use crate::methods::autoencoder::{Batch, LossWeights};
 
 /// The scalp grid that each step of a trial is laid on.
 pub const ROWS: usize = 5;
@@ -33,7 +33,7 @@ pub struct ErpeNet {
     architecture: Architecture,
     encoder: Coder,
     decoder: Coder,
-    heads: Vec<Head>,
+    heads: Heads,
 }
 
 /// Either half of the autoencoder: convolutions across the scalp, and an LSTM along time.
@@ -41,12 +41,6 @@ pub struct ErpeNet {
 struct Coder {
     spatial: ConvStack,
     temporal: Lstm,
-}
-
-#[derive(Debug)]
-struct Head {
-    weight: Tensor,
-    bias: Tensor,
 }
 
 impl ErpeNet {
@@ -72,14 +66,8 @@ impl ErpeNet {
             spatial: ConvStack::new(decoder.at("spatial"), features, &DECODER, dropout)?,
         };
 
-        let mut scope = scope.at("heads");
-        let heads = (0..heads).map(|index| Head::new(scope.at(index), latent.size()));
-        Ok(Self {
-            architecture: *architecture,
-            encoder,
-            decoder,
-            heads: heads.collect::<Result<_>>()?,
-        })
+        let heads = Heads::new(scope.at("heads"), heads, latent.size())?;
+        Ok(Self { architecture: *architecture, encoder, decoder, heads })
     }
 
     pub fn architecture(&self) -> &Architecture {
@@ -112,37 +100,42 @@ impl ErpeNet {
         self.reconstruct(latent, mode)?.tensor()
     }
 
+    /// Maps latent vectors `(batch, latent)` to the logits `(batch)` of being a target, each
+    /// through the head that `heads` names for it.
+    pub fn classify(&self, latent: &Tensor, heads: &[usize]) -> Result<Tensor> {
+        self.heads.classify(latent, heads)
+    }
+
+    /// The semi-supervised loss of equation 8.
+    pub fn loss(&self, batch: &Batch, weights: LossWeights, mode: Mode) -> Result<Loss> {
+        autoencoder::loss(self, batch, weights, mode)
+    }
+}
+
+impl Autoencoder for ErpeNet {
+    type Architecture = Architecture;
+
+    fn build(scope: Scope, architecture: &Architecture) -> Result<Self> {
+        Self::new(scope, architecture)
+    }
+
+    fn sizes(&Architecture { steps, latent, heads, .. }: &Architecture) -> Sizes {
+        Sizes { steps, latent: latent.size(), heads }
+    }
+
+    fn heads(&self) -> &Heads {
+        &self.heads
+    }
+
+    fn latent(&self, trials: &Tensor, mode: Mode) -> Result<Tensor> {
+        self.encode(trials, mode)
+    }
+
     fn reconstruct(&self, latent: &Tensor, mode: Mode) -> Result<Flow> {
         let (batch, steps) = (latent.dim(0)?, self.architecture.steps);
         let MapShape { rows, columns, channels } = self.encoder.spatial.output();
         let features = self.decoder.temporal.unroll(latent.into(), steps, mode)?; // (batch, time, 96)
         let maps = features.reshape((batch * steps, rows, columns, channels))?;
         self.decoder.spatial.forward(maps, mode)?.reshape((batch, steps, ROWS, COLUMNS))
-    }
-
-    /// Maps latent vectors `(batch, latent)` to the logits `(batch)` of being a target, each
-    /// through the head that `heads` names for it.
-    pub fn classify(&self, latent: &Tensor, heads: &[usize]) -> Result<Tensor> {
-        if heads.len() != latent.dim(0)? {
-            bail!("{} trials were routed to {} heads", latent.dim(0)?, heads.len());
-        }
-        if let Some(head) = heads.iter().find(|&&head| head >= self.heads.len()) {
-            bail!("there is no head {head} in a network with {}", self.heads.len());
-        }
-        let routes = Tensor::from_iter(heads.iter().map(|&head| head as u32), &Device::Cpu)?;
-        let (weights, biases): (Vec<_>, Vec<_>) =
-            self.heads.iter().map(|head| (&head.weight, &head.bias)).unzip();
-        let weights = Tensor::cat(&weights, 0)?.index_select(&routes, 0)?; // (batch, latent)
-        let biases = Tensor::cat(&biases, 0)?.index_select(&routes, 0)?;
-        (latent * weights)?.sum(1)? + biases
-    }
-}
-
-impl Head {
-    fn new(mut scope: Scope, inputs: usize) -> Result<Self> {
-        Ok(Self {
-            weight: scope.weight("weight", (1, inputs), Init::Glorot)?,
-            bias: scope.weight("bias", 1, Init::Constant(0.0))?,
-        })
     }
 }

@@ -1,4 +1,4 @@
-//! Trials as the network takes them: laid on the scalp grid, and scaled.
+//! Trials as the networks take them: laid on the scalp grid, and scaled.
 
 use candle_core::{Device, Tensor};
 use eeg::grid::{self, CELLS, COLUMNS, Fill, GridMap, ROWS};
@@ -56,7 +56,7 @@ pub(super) fn electrodes() -> impl Iterator<Item = (usize, String)> {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Scaling {
+pub enum Scaling {
     /// The paper's: mean and standard deviation, by dataset and electrode.
     DatasetZScore,
     /// By subject and electrode, from the median absolute value, which artefacts barely move.
@@ -72,7 +72,7 @@ pub(super) struct Scale {
 }
 
 impl Scaling {
-    pub fn estimate(self, trials: &[Frames]) -> Scale {
+    pub(super) fn estimate(self, trials: &[Frames]) -> Scale {
         let of_cell = |cell: usize| {
             // An electrode that one recording lacks must not dilute the others' statistics.
             let filled = trials.iter().filter(|trial| trial.cell(cell).any(|value| value != 0.0));

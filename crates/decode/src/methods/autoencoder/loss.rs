@@ -1,12 +1,13 @@
-//! The semi-supervised loss of equation 8.
+//! The semi-supervised loss of Ditthapron et al. (2019), equation 8.
 
 use std::collections::BTreeMap;
 
 use candle_core::{Result, Tensor, bail};
+use eeg::grid::CELLS;
 use nn::loss::{binary_cross_entropy, squared_error};
 use nn::{Flow, Loss, Mode};
 
-use super::{CELLS, ErpeNet};
+use super::Autoencoder;
 
 /// Labelled trials. Every list has one entry for each of them.
 #[derive(Clone, Debug)]
@@ -39,25 +40,27 @@ impl LossWeights {
     pub const FINE_TUNING: Self = Self { cross_entropy: 1.0, squared_error: 0.0 };
 }
 
-impl ErpeNet {
-    /// `α · mean(uᵢ · cross-entropyᵢ) + β · mean(vᵢ · squared errorᵢ)` over the batch's trials.
-    ///
-    /// A trial's squared error is the mean over its steps and its recorded cells. The two means
-    /// are reported, before `α` and `β`, as the parts `cross_entropy` and `squared_error`. They
-    /// divide by the number of trials, so `u` and `v` should average 1 over the training set.
-    pub fn loss(&self, batch: &Batch, weights: LossWeights, mode: Mode) -> Result<Loss> {
-        let latent = self.encode(&batch.trials, mode)?;
-        let cross_entropy = batch.cross_entropy(&self.classify(&latent, &batch.heads)?)?;
-        let mut parts =
-            BTreeMap::from([("cross_entropy", cross_entropy.to_scalar::<f32>()?.into())]);
-        let mut total = (cross_entropy * weights.cross_entropy)?;
-        if weights.squared_error != 0.0 {
-            let squared_error = batch.squared_error(self.reconstruct(&latent, mode)?)?;
-            parts.insert("squared_error", squared_error.to_scalar::<f32>()?.into());
-            total = (total + squared_error * weights.squared_error)?;
-        }
-        Ok(Loss { total, parts })
+/// `α · mean(uᵢ · cross-entropyᵢ) + β · mean(vᵢ · squared errorᵢ)` over the batch's trials.
+///
+/// A trial's squared error is the mean over its steps and its recorded cells. The two means
+/// are reported, before `α` and `β`, as the parts `cross_entropy` and `squared_error`. They
+/// divide by the number of trials, so `u` and `v` should average 1 over the training set.
+pub fn loss(
+    network: &impl Autoencoder,
+    batch: &Batch,
+    weights: LossWeights,
+    mode: Mode,
+) -> Result<Loss> {
+    let latent = network.latent(&batch.trials, mode)?;
+    let cross_entropy = batch.cross_entropy(&network.heads().classify(&latent, &batch.heads)?)?;
+    let mut parts = BTreeMap::from([("cross_entropy", cross_entropy.to_scalar::<f32>()?.into())]);
+    let mut total = (cross_entropy * weights.cross_entropy)?;
+    if weights.squared_error != 0.0 {
+        let squared_error = batch.squared_error(network.reconstruct(&latent, mode)?)?;
+        parts.insert("squared_error", squared_error.to_scalar::<f32>()?.into());
+        total = (total + squared_error * weights.squared_error)?;
     }
+    Ok(Loss { total, parts })
 }
 
 impl Batch {

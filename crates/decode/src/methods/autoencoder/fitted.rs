@@ -1,4 +1,4 @@
-//! A trained ERPENet in use.
+//! A trained autoencoder in use.
 
 use std::collections::BTreeMap;
 
@@ -8,9 +8,8 @@ use nn::{Mode, Parameters};
 use serde::{Deserialize, Serialize};
 
 use super::{
+    Autoencoder, Intake, Sizes,
     frames::{self, Frames, Scale, Scaling},
-    network::{Architecture, ErpeNet},
-    settings::Preset,
 };
 use crate::{
     Decoder, Error, Evidence, Input, Model, Output, Reconstruction, Result, Subject, metrics,
@@ -21,8 +20,9 @@ const BATCH: usize = 64;
 
 /// What the card keeps beside the tensors.
 #[derive(Serialize, Deserialize)]
-pub(super) struct State {
-    pub architecture: Architecture,
+#[serde(bound = "")]
+pub(super) struct State<N: Autoencoder> {
+    pub architecture: N::Architecture,
     /// The datasets that it was last trained on. With a head for each, this is their order.
     pub datasets: Vec<String>,
     /// For each of them: the scale of the model's subject, or else of the dataset as a whole.
@@ -39,7 +39,7 @@ pub(super) enum DecoderState {
     Untrained,
 }
 
-impl State {
+impl<N: Autoencoder> State<N> {
     pub fn of(model: &Model) -> Result<Self> {
         let state = Self::deserialize(&model.card.state).map_err(unloadable)?;
         let is_whole = |scale: &Scale| scale.centre.len() == CELLS && scale.spread.len() == CELLS;
@@ -51,15 +51,15 @@ impl State {
 
     pub fn own_head(&self, dataset: &str) -> Option<usize> {
         let place = self.datasets.iter().position(|own| own == dataset)?;
-        Some(if self.architecture.heads == 1 { 0 } else { place })
+        Some(if N::sizes(&self.architecture).heads == 1 { 0 } else { place })
     }
 }
 
-pub(super) struct Fitted {
-    preset: Preset,
-    state: State,
+struct Fitted<N: Autoencoder> {
+    intake: Intake,
+    state: State<N>,
     subject: Option<Subject>,
-    network: ErpeNet,
+    network: N,
 }
 
 /// Scaled trials.
@@ -69,16 +69,16 @@ struct Prepared {
     warnings: Vec<String>,
 }
 
-impl Fitted {
-    pub fn load(preset: Preset, model: &Model) -> Result<Self> {
-        let state = State::of(model)?;
-        let (_, network) =
-            Parameters::restore(&model.tensors, |scope| ErpeNet::new(scope, &state.architecture))?;
-        Ok(Self { preset, state, subject: model.card.subject.clone(), network })
-    }
+pub fn load<N: Autoencoder>(intake: Intake, model: &Model) -> Result<Box<dyn Decoder>> {
+    let state = State::<N>::of(model)?;
+    let (_, network) =
+        Parameters::restore(&model.tensors, |scope| N::build(scope, &state.architecture))?;
+    Ok(Box::new(Fitted { intake, state, subject: model.card.subject.clone(), network }))
+}
 
+impl<N: Autoencoder> Fitted<N> {
     fn head(&self, dataset: Option<&str>) -> Result<usize> {
-        if self.state.architecture.heads == 1 {
+        if N::sizes(&self.state.architecture).heads == 1 {
             return Ok(0);
         }
         dataset.and_then(|dataset| self.state.own_head(dataset)).ok_or_else(|| {
@@ -95,7 +95,7 @@ impl Fitted {
         let scale = self.state.scales.get(input.dataset.or(only.map(String::as_str))?)?;
         let own = self.subject.as_ref().map(|subject| subject.name.as_str());
         let is_another_subject = input.subject.is_some() && input.subject != own;
-        (self.preset.scaling() == Scaling::DatasetZScore || !is_another_subject).then_some(scale)
+        (self.intake.scaling == Scaling::DatasetZScore || !is_another_subject).then_some(scale)
     }
 
     fn prepare(&self, input: Input<'_>) -> Result<Prepared> {
@@ -103,12 +103,12 @@ impl Fitted {
         let scale = match self.stored_scale(input) {
             Some(scale) => scale.clone(),
             None => {
-                let earliest = Frames::lay_out(input.earliest, self.preset.fill())?;
+                let earliest = Frames::lay_out(input.earliest, self.intake.fill)?;
                 warnings.push(scaled_by_earliest(earliest.len()));
-                self.preset.scaling().estimate(&earliest)
+                self.intake.scaling.estimate(&earliest)
             }
         };
-        let mut trials = Frames::lay_out(input.trials, self.preset.fill())?;
+        let mut trials = Frames::lay_out(input.trials, self.intake.fill)?;
         trials.iter_mut().for_each(|trial| scale.apply(trial));
         Ok(Prepared { trials, scale, warnings })
     }
@@ -122,7 +122,7 @@ impl Fitted {
         let Prepared { trials, scale, warnings } = self.prepare(input)?;
         let mut items = Vec::with_capacity(trials.len());
         for batch in trials.chunks(BATCH) {
-            let latent = self.network.encode(&Frames::stack(batch.iter())?, Mode::Eval)?;
+            let latent = self.network.latent(&Frames::stack(batch.iter())?, Mode::Eval)?;
             items.extend(finish(&latent, batch, &scale)?);
         }
         Ok(Output { items, warnings })
@@ -133,11 +133,15 @@ pub(super) fn scaled_by_earliest(trials: usize) -> String {
     format!("the scale comes from the subject's first {trials} trial(s), without their labels")
 }
 
-impl Decoder for Fitted {
+impl<N: Autoencoder> Decoder for Fitted<N> {
     fn predict(&self, input: Input<'_>) -> Result<Output<Evidence>> {
         let head = self.head(input.dataset)?;
         self.each_batch(input, |latent, batch, _| {
-            let logits = self.network.classify(latent, &vec![head; batch.len()])?.to_vec1()?;
+            let logits: Vec<f32> =
+                self.network.heads().classify(latent, &vec![head; batch.len()])?.to_vec1()?;
+            if !logits.iter().all(|logit| logit.is_finite()) {
+                return Err(Error::data("a trial overflows the network: check its unit"));
+            }
             Ok(logits.into_iter().map(|logit| Evidence(vec![0.0, logit])).collect())
         })
     }
@@ -147,8 +151,8 @@ impl Decoder for Fitted {
     }
 
     fn compression_ratio(&self) -> Option<f64> {
-        let Architecture { steps, latent, .. } = self.state.architecture;
-        Some((steps * frames::electrodes().count()) as f64 / latent.size() as f64)
+        let Sizes { steps, latent, .. } = N::sizes(&self.state.architecture);
+        Some((steps * frames::electrodes().count()) as f64 / latent as f64)
     }
 
     fn reconstructs(&self) -> bool {
@@ -161,8 +165,8 @@ impl Decoder for Fitted {
             return Err(Error::Data(format!("this model's decoder was never trained: {cure}")));
         }
         let mut output = self.each_batch(input, |latent, batch, scale| {
-            let decoded = self.network.decode(latent, Mode::Eval)?.flatten_from(1)?.to_vec2()?;
-            let pairs = batch.iter().zip(decoded);
+            let decoded = self.network.reconstruct(latent, Mode::Eval)?.tensor()?;
+            let pairs = batch.iter().zip(decoded.flatten_from(1)?.to_vec2()?);
             Ok(pairs.map(|(trial, values)| reconstruction(trial, values, scale)).collect())
         })?;
         if self.state.decoder == DecoderState::Outdated {
