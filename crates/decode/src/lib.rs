@@ -3,11 +3,16 @@
 //! A [`Protocol`] splits a [`Catalog`] of labelled trials into folds. An [`Experiment`] fits a
 //! [`Recipe`] to each fold with the signal in a [`Corpus`], and scores the resulting [`Model`].
 
+pub mod comparison;
 pub mod corpus;
 pub mod labels;
+pub mod math;
 pub mod methods;
 pub mod metrics;
 pub mod protocol;
+pub mod search;
+pub mod speller;
+pub mod statistics;
 
 mod catalog;
 mod error;
@@ -23,7 +28,7 @@ mod training;
 pub use catalog::{Catalog, Flash, Source, Trial, TrialSet};
 pub use corpus::{Corpus, Example, Signal};
 pub use error::{Error, Result};
-pub use experiment::{Experiment, FoldOutcome, FoldReport, Outcome, TrialScore};
+pub use experiment::{Averaged, Experiment, Extras, FoldOutcome, FoldReport, Outcome, TrialScore};
 pub use labels::Paradigm;
 pub use method::{
     Decoder, EARLIEST_TRIALS, Evidence, Fit, Input, LearningCurve, Lesson, Method, Monitor, Output,

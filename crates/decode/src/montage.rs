@@ -47,6 +47,11 @@ impl Montage {
         Ok(Output { items, warnings })
     }
 
+    /// For each of its channels, the row of a recording's `channels` that has it.
+    pub(crate) fn rows_in(&self, channels: &[Channel]) -> impl Iterator<Item = Option<usize>> {
+        self.0.iter().map(|wanted| channels.iter().position(|channel| name(channel) == wanted))
+    }
+
     fn mixes(&self, channels: &[Channel]) -> Result<(Vec<Mix>, Vec<&str>)> {
         let row_of = |wanted: &str| channels.iter().position(|channel| name(channel) == wanted);
         let absent: Vec<_> =

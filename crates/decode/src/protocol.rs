@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use crate::{Catalog, Error, Result, Trial, TrialSet, settings::require_in};
 
 const MOST_FOLDS: usize = 100;
+const MOST_TRAIN_TRIALS: usize = 1_000_000_000;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "name", rename_all = "snake_case")]
@@ -50,6 +51,7 @@ impl ProtocolRequest {
     pub fn resolve(mut self) -> Result<Protocol> {
         let protocol = match self.name {
             ProtocolName::Chronological => {
+                require_in("train_trials", self.train_trials.unwrap_or(0), 0..=MOST_TRAIN_TRIALS)?;
                 let test_fraction = self.test_fraction.take().unwrap_or(0.5);
                 require_in("test_fraction", test_fraction, 0.001..1.0)?;
                 Protocol::Chronological {
