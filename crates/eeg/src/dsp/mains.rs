@@ -7,7 +7,7 @@ use realfft::{RealFftPlanner, RealToComplex};
 use super::{median, spread_windows};
 use crate::Recording;
 
-const MAINS_HZ: [f64; 2] = [50.0, 60.0];
+pub(crate) const MAINS_HZ: [f64; 2] = [50.0, 60.0];
 const MOST_WINDOWS: usize = 64;
 
 /// How far a line must stand above the spectrum around it, in power.

@@ -8,7 +8,7 @@ mod spline;
 
 use std::ops::Range;
 
-pub(crate) use {amplitude::typical_amplitudes, filter::Workspace, resample::Taps};
+pub(crate) use {amplitude::typical_amplitudes, filter::Workspace, mains::MAINS_HZ, resample::Taps};
 pub use {
     filter::{Filter, FilterError},
     mains::detect_mains,
@@ -21,6 +21,11 @@ pub use {
 #[inline(always)]
 pub(crate) fn vectorized<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
+}
+
+/// Looks at whole blocks, which is many times as fast as stopping at the first NaN.
+pub(crate) fn all_finite(samples: &[f32]) -> bool {
+    samples.chunks(1024).all(|block| block.iter().fold(true, |all, s| all & s.is_finite()))
 }
 
 /// The middle value, or the upper of the two in the middle.

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::text::listed;
 use crate::{
     Channel, Event, Layout, Recording,
-    dsp::{median, typical_amplitudes},
+    dsp::{all_finite, median, typical_amplitudes},
 };
 
 /// How far EEG strays from its mean within a second, with a wide margin on both sides.
@@ -71,7 +71,7 @@ fn breaks(recording: &Recording) -> Option<String> {
 
 fn lost_samples(recording: &Recording) -> Option<String> {
     let names: Vec<_> = (recording.channels.iter().enumerate())
-        .filter(|&(index, _)| recording.signal(index).iter().any(|sample| sample.is_nan()))
+        .filter(|&(index, _)| !all_finite(recording.signal(index)))
         .map(|(_, channel)| &channel.name)
         .collect();
     (!names.is_empty()).then(|| {

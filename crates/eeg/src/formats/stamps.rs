@@ -10,8 +10,11 @@ use crate::{Layout, SampleRate, Segment, dsp::median};
 /// How many samples on each side of a long step are looked at, if a second has more.
 const MOST_CONTEXT: usize = 2048;
 
-/// The stretches without a gap, for samples taken at about `hz`.
-pub(super) fn runs(times_s: &[f64], hz: f64) -> Vec<Range<usize>> {
+/// The stretches without a gap, for samples that are meant to come at `stated_hz`.
+pub(super) fn runs(times_s: &[f64], stated_hz: f64) -> Vec<Range<usize>> {
+    // An amplifier that runs slow would seem to fall behind at every long step.
+    let is_near = |hz: &f64| (hz / stated_hz - 1.0).abs() < 0.2;
+    let hz = rough_rate(times_s).filter(is_near).unwrap_or(stated_hz);
     let period_s = 1.0 / hz;
     let steady = is_steady(times_s, period_s);
     let slack_s = if steady { 1.5 * period_s } else { (3.0 * period_s).max(0.1) };
@@ -61,11 +64,18 @@ pub(super) fn rough_rate(times: &[f64]) -> Option<f64> {
     Some(1.0 / step).filter(|rate| rate.is_finite() && *rate > 0.0)
 }
 
-/// Samples in a second, over all of `runs`.
+/// Samples in a second, by the least-squares slope that all of `runs` share.
 pub(super) fn measured_hz(times_s: &[f64], runs: &[Range<usize>]) -> Option<f64> {
-    let steps: usize = runs.iter().map(|run| run.len() - 1).sum();
-    let seconds: f64 = runs.iter().map(|run| times_s[run.end - 1] - times_s[run.start]).sum();
-    Some(steps as f64 / seconds).filter(|hz| hz.is_finite() && *hz > 0.0)
+    let (mut steps, mut seconds) = (0.0, 0.0);
+    for run in runs {
+        let middle = (run.start + run.end - 1) as f64 / 2.0;
+        for sample in run.clone() {
+            let lever = sample as f64 - middle;
+            steps += lever * lever;
+            seconds += lever * (times_s[sample] - times_s[run.start]);
+        }
+    }
+    Some(steps / seconds).filter(|hz| hz.is_finite() && *hz > 0.0)
 }
 
 /// A segment for each run, at its own time, or else just after the one before it.

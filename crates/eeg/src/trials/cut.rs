@@ -88,7 +88,7 @@ impl Pipeline {
                     let onset_s = recording.events[event].onset_s();
                     let span_s = onset_s.map(|onset| self.span_s().map(|edge| onset + edge));
                     trials.data.extend(trial);
-                    trials.kept.push(KeptTrial { event, span_s });
+                    trials.kept.push(KeptTrial { event, span_s, start_s: None });
                 }
                 Err(reason) => trials.dropped.push(DroppedTrial { event, reason }),
             }
@@ -118,7 +118,7 @@ impl Pipeline {
     /// Passes a `(channel, time)` trial on, or says what is wrong with it.
     fn screen(&self, trial: Vec<f32>) -> Result<Vec<f32>, DropReason> {
         let too_wide = |uv| trial.chunks(self.steps()).any(|channel| peak_to_peak(channel) > uv);
-        if !trial.iter().all(|sample| sample.is_finite()) {
+        if !dsp::all_finite(&trial) {
             Err(DropReason::LostSamples)
         } else if self.reject_uv.is_some_and(too_wide) {
             Err(DropReason::Amplitude)
@@ -168,10 +168,13 @@ fn cut_channel(
     // In time order, each stretch is filtered once.
     trials.sort_by_key(|(place, _)| place.anchor);
 
+    let is_whole = dsp::all_finite(signal);
     let (mut stretch, mut filtered) = (0..0, &[][..]);
     for (place, trial) in trials {
         if !contains(&stretch, &place.needs) {
-            let Some(around) = finite_stretch(signal, place) else { continue };
+            let around =
+                if is_whole { Some(place.piece.clone()) } else { finite_stretch(signal, place) };
+            let Some(around) = around else { continue };
             filtered = filter.apply_in(&signal[around.clone()], space);
             stretch = around;
         }

@@ -149,6 +149,21 @@ fn an_xdf_stream_is_chosen_by_name_where_two_could_be_meant() {
 }
 
 #[test]
+fn an_xdf_stream_of_sampled_codes_is_a_trigger_channel() {
+    let codes = replaced(&samples(&["streams.xdf"])[0].1, "<type>Gaze</type>", "<type>Stim</type>");
+    let recording = read(&[("a.xdf", codes)]).unwrap();
+    assert_eq!((recording.events.len(), recording.event_samples()[0]), (2 + 19, Some(2)));
+}
+
+#[test]
+fn labels_that_are_electrodes_name_the_channels() {
+    let renamed = replaced(&samples(&["unusual.mat"])[0].1, "sites", "label");
+    let variables = Variables { signal: Some("a".to_owned()), ..Variables::default() };
+    let options = ReadOptions { sampling_rate: Some(100.0), variables, ..ReadOptions::default() };
+    assert_eq!(read_with(&[("a.mat", renamed)], &options).unwrap().channels[1].name, "Pz");
+}
+
+#[test]
 fn variables_with_unusual_names_are_asked_for() {
     let refusal = open("unusual.mat", ReadOptions::default()).unwrap_err();
     assert_mentions(&refusal, "each of a, b could be the signal");

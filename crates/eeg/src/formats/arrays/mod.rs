@@ -54,16 +54,20 @@ pub(super) fn read(
     let (rate, samples) = (options.rate(stated_hz)?, signal.matrix()?);
     // A number under such a name counts the channels.
     let are_names = |names: &Variable| given.channels.is_some() || names.value.matrix().is_none();
+    let (mut names, mut labels) = (
+        part(&names::NAMES, &given.channels)?.filter(are_names),
+        part(&names::LABELS, &given.labels)?,
+    );
+    if given.labels.is_none() {
+        names = names.or(labels.take_if(|labels| labels.lists_electrodes()));
+    }
     let names = match &options.channels {
-        None => part(&names::NAMES, &given.channels)?
-            .filter(are_names)
-            .map(Variable::labels)
-            .transpose()?,
-        names => names.clone(),
+        None => names.map(Variable::labels).transpose()?,
+        given => given.clone(),
     };
     let sources = Sources {
         events: part(&names::EVENTS, &given.events)?,
-        labels: part(&names::LABELS, &given.labels)?,
+        labels,
         onsets: part(&names::ONSETS, &None)?,
         language,
     };

@@ -1,7 +1,11 @@
 //! Finds the parts of a recording among variables, by the user's names or by customary ones.
 
 use super::{Matrix, Value};
-use crate::formats::{Problem, refuse, text};
+use crate::{
+    Electrode,
+    formats::{Problem, refuse, text},
+    limits,
+};
 
 /// The customary names of a part, in order of preference and in any letter case.
 pub(super) struct Part {
@@ -14,7 +18,7 @@ const SIGNAL: Part = Part {
     option: "signal",
     names: &["X", "data", "eeg", "epochs", "signal", "signals", "eeg_data"],
 };
-pub(super) const LABELS: Part = Part { option: "labels", names: &["y", "labels"] };
+pub(super) const LABELS: Part = Part { option: "labels", names: &["y", "labels", "label"] };
 pub(super) const EVENTS: Part = Part {
     option: "events",
     names: &["events", "trig", "trigger", "triggers", "stim", "markers", "marker"],
@@ -174,6 +178,17 @@ impl<'a> Variable<'a> {
 
     fn parent(&self) -> &'a str {
         self.name.rsplit_once('.').map_or("", |(parent, _)| parent)
+    }
+
+    /// Whether it lists electrodes, each once, as no labels of trials would.
+    pub(super) fn lists_electrodes(&self) -> bool {
+        let mut names =
+            self.value.labels().filter(|names| names.len() <= limits::CHANNELS).unwrap_or_default();
+        let (count, known) =
+            (names.len(), names.iter().filter_map(|name| Electrode::parse(name)).count());
+        names.sort();
+        names.dedup();
+        names.len() == count && 2 * known > count
     }
 
     pub fn matrix(self) -> Result<&'a Matrix, Problem> {

@@ -46,10 +46,11 @@ impl Reader for Edf {
 
     fn recognises(&self, start: &[u8]) -> bool {
         match self {
-            // A table with aligned columns may start alike, but soon ends a line.
             Self::Plain => {
-                start.starts_with(format!("{VERSION:8}").as_bytes())
-                    && !start.iter().take(BLOCK_BYTES).any(|&byte| byte == b'\n')
+                // A table with aligned columns may start alike, but has lines.
+                let lines = start.iter().take(BLOCK_BYTES).filter(|&&byte| byte == b'\n').count();
+                let has_date = matches!(start.get(168..176), Some([_, _, b'.', _, _, b'.', _, _]));
+                start.starts_with(format!("{VERSION:8}").as_bytes()) && (lines == 0 || has_date)
             }
             Self::BioSemi => start.get(1..8) == Some(b"BIOSEMI"),
         }

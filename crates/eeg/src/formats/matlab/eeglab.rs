@@ -28,8 +28,8 @@ pub(super) fn may_hold_samples(file: &Input) -> bool {
     ["fdt", "dat"].contains(&&*file.extension())
 }
 
-/// The file that the dataset names. People rename files, so failing that, one named like the
-/// dataset, or the only candidate beside the only dataset.
+/// People rename files, so as in EEGLAB, one named like the dataset comes before the one that it
+/// names. Failing both, it is the only candidate beside the only dataset.
 pub(super) fn data_file<'a>(dataset: &Value, main: &Input, files: &'a Files) -> Option<&'a Input> {
     let Value::Text(name) = dataset.field("data")? else { return None };
     let named = files.named(name.first()?).filter(|file| may_hold_samples(file));
@@ -39,7 +39,7 @@ pub(super) fn data_file<'a>(dataset: &Value, main: &Input, files: &'a Files) -> 
             _ => None,
         };
     let namesake = files.named(&format!("{}.fdt", main.stem()));
-    named.or(namesake).or_else(only_pair)
+    namesake.or(named).or_else(only_pair)
 }
 
 pub(super) fn read(

@@ -14,19 +14,16 @@ use super::{
 
 const HEADER_BYTES: usize = 128;
 
-/// Fields that are never loaded. They are large, or about the subject, and not part of the signal.
-const UNREAD_FIELDS: [&str; 13] = [
+/// Fields of EEGLAB and FieldTrip that are large and no part of the recording.
+const UNREAD_FIELDS: [&str; 10] = [
     "ALLCOM",
     "cfg",
-    "comments",
     "dipfit",
     "etc",
     "history",
     "icaact",
     "reject",
-    "setname",
     "stats",
-    "subject",
     "urchanlocs",
     "urevent",
 ];

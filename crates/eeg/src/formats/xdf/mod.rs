@@ -117,5 +117,5 @@ fn place_markers(
     let stamped =
         markers.into_iter().flat_map(|stream| stream.labels.into_iter().zip(stream.times_s));
     let event = |(label, time_s): (String, f64)| Event::new(label, Moment::Onset(onset_s(time_s)));
-    Ok(stamped.filter(|(label, _)| !label.is_empty()).map(event).collect())
+    Ok(stamped.map(event).collect())
 }

@@ -3,12 +3,13 @@
 use std::{
     collections::BTreeMap,
     io::{self, BufReader, ErrorKind, Read},
+    mem,
 };
 
 use super::{MAGIC, clock::Offset, info::Info};
 use crate::{
     InvalidRecording,
-    formats::{Input, Problem, bytes::ReadFields, number::NumberType, refuse, text},
+    formats::{Input, Problem, bytes::ReadFields, draft::Role, number::NumberType, refuse, text},
     limits,
 };
 
@@ -19,13 +20,16 @@ const MOST_STREAMS: usize = 256;
 
 pub(super) struct Stream {
     pub info: Info,
-    /// Of each sample, by the clock of the machine that sent it.
+    /// Of each sample or marker, by the clock of the machine that sent it.
     pub times_s: Vec<f64>,
     /// One for each channel, unless the stream [holds markers](Self::holds_markers).
     pub signals: Vec<Vec<f32>>,
-    /// One for each sample, if it does.
+    /// One for each marker, if it does.
     pub labels: Vec<String>,
     pub offsets: Vec<Offset>,
+    /// Of the last sample, even if that was not kept.
+    last_time_s: f64,
+    last_label: String,
 }
 
 pub(super) fn read(file: &Input, warnings: &mut Vec<String>) -> Result<Vec<Stream>, Problem> {
@@ -77,14 +81,23 @@ fn length(input: &mut impl Read) -> io::Result<u64> {
 impl Stream {
     fn new(info: Info) -> Self {
         let signals = vec![Vec::new(); info.n_channels];
-        Self { info, times_s: Vec::new(), signals, labels: Vec::new(), offsets: Vec::new() }
+        Self {
+            info,
+            times_s: Vec::new(),
+            signals,
+            labels: Vec::new(),
+            offsets: Vec::new(),
+            last_time_s: 0.0,
+            last_label: String::new(),
+        }
     }
 
-    /// Text, or single numbers that come at no fixed rate.
+    /// Text, codes of a type that says so, or single numbers that come at no fixed rate.
     pub fn holds_markers(&self) -> bool {
         let Info { content, n_channels, rate_hz, number, .. } = &self.info;
-        let is_code = *n_channels == 1 || content.to_lowercase().contains("marker");
-        number.is_none() || *rate_hz == 0.0 && is_code && !content.eq_ignore_ascii_case("EEG")
+        let is_sporadic =
+            *n_channels == 1 && *rate_hz == 0.0 && !content.eq_ignore_ascii_case("EEG");
+        number.is_none() || Role::of_type(content) == Role::Trigger || is_sporadic
     }
 
     /// Returns the room that they take, counted in samples.
@@ -93,14 +106,14 @@ impl Stream {
         let period_s = if self.info.rate_hz > 0.0 { 1.0 / self.info.rate_hz } else { 0.0 };
         for _ in 0..count {
             let time_s = match chunk.value(u8::from_le_bytes)? {
-                0 => self.times_s.last().unwrap_or(&0.0) + period_s,
+                0 => self.last_time_s + period_s,
                 8 => chunk.value(f64::from_le_bytes)?,
                 _ => f64::NAN,
             };
             if !time_s.is_finite() {
                 refuse!("a time stamp is damaged: copy it again from its source");
             }
-            self.times_s.push(time_s);
+            self.last_time_s = time_s;
             match self.info.number {
                 Some(number) if !holds_markers => self.add_numbers(&mut chunk, number)?,
                 _ => self.add_label(&mut chunk)?,
@@ -111,6 +124,7 @@ impl Stream {
 
     fn add_numbers(&mut self, chunk: &mut &[u8], number: NumberType) -> io::Result<()> {
         let bytes = chunk.split_off(..self.signals.len() * number.bytes());
+        self.times_s.push(self.last_time_s);
         let mut signals = self.signals.iter_mut();
         number.decode(bytes.ok_or(ErrorKind::UnexpectedEof)?, |value| {
             if let Some(signal) = signals.next() {
@@ -136,6 +150,13 @@ impl Stream {
         }
         parts.retain(|part| !part.is_empty());
         let label = parts.join("/");
+        // Codes at a fixed rate are a trigger channel, on which only a change is an event.
+        let is_sampled = self.info.number.is_some() && self.info.rate_hz > 0.0;
+        let is_held = label == mem::replace(&mut self.last_label, label.clone());
+        if label.is_empty() || is_sampled && (is_held || parts.iter().all(|code| code == "0")) {
+            return Ok(());
+        }
+        self.times_s.push(self.last_time_s);
         // Some programs log whole documents as markers, which is no reason to refuse a recording.
         self.labels.push(label[..label.floor_char_boundary(limits::NAME_BYTES)].to_owned());
         Ok(InvalidRecording::check_count("events", self.labels.len(), limits::EVENTS)?)
