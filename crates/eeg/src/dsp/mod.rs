@@ -8,7 +8,9 @@ mod spline;
 
 use std::ops::Range;
 
-pub(crate) use {amplitude::typical_amplitudes, filter::Workspace, mains::MAINS_HZ, resample::Taps};
+pub(crate) use {
+    amplitude::typical_amplitudes, filter::Workspace, mains::MAINS_HZ, resample::Taps,
+};
 pub use {
     filter::{Filter, FilterError},
     mains::detect_mains,

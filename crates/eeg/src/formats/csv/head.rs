@@ -33,7 +33,25 @@ struct Line<'a> {
     cells: Vec<&'a str>,
 }
 
-impl Line<'_> {
+impl<'a> Line<'a> {
+    fn new(index: usize, text: &'a str, delimiter: char) -> Self {
+        // More cells than any recording has channels are enough to refuse it by.
+        let cells = cells::split(text, delimiter).take(2 * limits::CHANNELS).collect();
+        Self { index, text, cells }
+    }
+
+    fn width(&self) -> usize {
+        cells::width(&self.cells)
+    }
+
+    /// `None` for a title. A comment holds names, as NumPy writes them, if it has one a column.
+    fn names(&self, delimiter: char, columns: usize) -> Option<Vec<&'a str>> {
+        let bare = Self::new(self.index, self.text.trim_start_matches(['#', '%', ' ']), delimiter);
+        let width = bare.width();
+        let are_names = if cells::is_comment(self.text) { width == columns } else { width > 1 };
+        are_names.then(|| bare.cells[..width].to_vec())
+    }
+
     fn is_data(&self) -> bool {
         let filled = self.cells.iter().filter(|cell| !cells::is_blank(cell));
         let values = filled.clone().filter(|cell| cells::is_value(cell)).count();
@@ -45,7 +63,7 @@ impl Line<'_> {
         let counts_from = |cells: &[&str], first: usize| {
             cells.len() > 2 && (first..).zip(cells).all(|(n, cell)| cell.parse() == Ok(n))
         };
-        let own = &self.cells[..cells::width(&self.cells)];
+        let own = &self.cells[..self.width()];
         let is_name = |(own, below): (&&str, &&str)| {
             !cells::is_blank(own) && !cells::is_value(own) && cells::is_value(below)
         };
@@ -62,6 +80,20 @@ impl Line<'_> {
     }
 }
 
+/// The first row, and the first with samples: rows with only a time and a marker may come before.
+fn start_of_rows(lines: &[Line]) -> Option<(usize, usize)> {
+    let first = lines.windows(2).position(|pair| pair.iter().all(Line::is_data))?;
+    let (above, line) = (&lines[..first], &lines[first]);
+    let has_names = |above: &Line| !cells::is_comment(above.text) && above.width() >= line.width();
+    if !above.last().is_some_and(has_names) && line.numbers_the_columns_of(&lines[first + 1]) {
+        return Some((first + 1, first + 1));
+    }
+    let is_row = |line: &Line| {
+        cells::is_value(line.cells[0]) || line.cells.iter().all(|cell| cells::is_blank(cell))
+    };
+    Some((above.iter().rposition(|line| !is_row(line)).map_or(0, |last| last + 1), first))
+}
+
 impl<'a> Head<'a> {
     /// `None` unless some delimiter gives two rows of numbers, one after the other.
     pub fn find(text: &'a str) -> Option<Self> {
@@ -69,50 +101,25 @@ impl<'a> Head<'a> {
     }
 
     fn with(text: &'a str, delimiter: char) -> Option<Self> {
-        let line = |(index, text): (usize, &'a str)| {
-            // More cells than any recording has channels are enough to refuse it by.
-            let cells = cells::split(text, delimiter).take(2 * limits::CHANNELS).collect();
-            Line { index, text, cells }
-        };
-        let lines = text.lines().enumerate().map(line).filter(|line| cells::width(&line.cells) > 0);
+        let line = |(index, text): (usize, &'a str)| Line::new(index, text, delimiter);
+        let lines = text.lines().enumerate().map(line).filter(|line| line.width() > 0);
         let lines: Vec<_> = lines.take(MOST_LINES).collect();
-        let mut first = lines.windows(2).position(|pair| pair.iter().all(Line::is_data))?;
-        let has_names = lines[..first].last().is_some_and(|above| {
-            !cells::is_comment(above.text)
-                && cells::width(&above.cells) >= cells::width(&lines[first].cells)
-        });
-        let numbered = !has_names && lines[first].numbers_the_columns_of(&lines[first + 1]);
-        first += usize::from(numbered);
-        let rows: Vec<_> =
-            lines[first..].iter().filter(|l| l.is_data()).map(|l| l.cells.clone()).collect();
+        let (start, first_data) = start_of_rows(&lines)?;
+        let rows = lines[first_data..].iter().filter(|line| line.is_data());
+        let rows: Vec<_> = rows.map(|line| line.cells.clone()).collect();
 
-        // Rows with a time and a marker but no samples may come first.
-        let is_row = |line: &Line| {
-            cells::is_value(line.cells[0]) || line.cells.iter().all(|c| cells::is_blank(c))
-        };
-        let start = match numbered {
-            true => first,
-            false => lines[..first].iter().rposition(|line| !is_row(line)).map_or(0, |n| n + 1),
-        };
-        let (mut above, mut names, mut units) = (&lines[..start], Vec::new(), Vec::new());
-        if let [rest @ .., last] = above
-            && !rest.is_empty()
-            && last.holds_units()
-        {
-            (units, above) = (last.cells.clone(), rest);
-        }
-        if let [rest @ .., last] = above {
-            // NumPy writes the names as a comment.
-            let uncommented = last.text.trim_start_matches(['#', '%', ' ']);
-            let own: Vec<_> = cells::split(uncommented, delimiter).take(last.cells.len()).collect();
-            let (width, is_comment) = (cells::width(&own), cells::is_comment(last.text));
-            if if is_comment { width == cells::width(&rows[0]) } else { width > 1 } {
-                (names, above) = (own[..width].to_vec(), rest);
-            }
-        }
-        let titles = above.iter().map(|line| line.text).collect();
-        let lines = lines[if names.is_empty() { first } else { start }].index;
-        Some(Self { delimiter, titles, names, units, rows, lines })
+        let mut above: Vec<_> = lines[..start].iter().collect();
+        let units = above.pop_if(|line| start > 1 && line.holds_units());
+        let names = above.last().and_then(|line| line.names(delimiter, cells::width(&rows[0])));
+        above.pop_if(|_| names.is_some());
+        Some(Self {
+            delimiter,
+            titles: above.iter().map(|line| line.text).collect(),
+            lines: lines[if names.is_some() { start } else { first_data }].index,
+            names: names.unwrap_or_default(),
+            units: units.map(|line| line.cells.clone()).unwrap_or_default(),
+            rows,
+        })
     }
 
     pub fn mentions(&self, word: &str) -> bool {

@@ -1,5 +1,6 @@
 //! FIF, as MNE and Neuromag write it: raw data, epochs, and files of events.
 
+mod buffers;
 mod channels;
 mod codes;
 mod events;
@@ -13,7 +14,7 @@ use self::{
 use super::{
     Draft, Files, Input, Problem, ReadOptions, Reader, bytes::ReadFields, draft::Role, refuse,
 };
-use crate::{Event, InvalidRecording, Layout, Moment, SampleRate, limits};
+use crate::{Event, InvalidRecording, Layout, Moment, SampleRate};
 
 /// The kind, type and size of the tag that identifies the file.
 const MAGIC: &[u8] = b"\0\0\0\x64\0\0\0\x1f\0\0\0\x14";
@@ -93,27 +94,14 @@ fn read_raw(
     channels: &mut [Channel],
     rate: SampleRate,
 ) -> Result<(Layout, Vec<Event>), Problem> {
-    let Stretches { first_sample, stored, skips } = read_buffers(tags, channels)?;
-    if stored == 0 && tags.all.iter().any(|tag| tag.block == block::EVOKED) {
+    let stretches = buffers::read(tags, channels)?;
+    let first_sample = stretches.first_sample;
+    if stretches.stored == 0 && tags.all.iter().any(|tag| tag.block == block::EVOKED) {
         refuse!("it holds averages, not single trials: send the raw or epochs file");
     }
     let mut events = events::annotations(tags, first_sample / rate.hz())?;
     let seams = events.iter().filter(|event| event.label == SEAM);
-    let seams: Vec<_> = seams.map(|event| (event.position() * rate.hz()).round()).collect();
-    let skipped_until = |sample: f64| {
-        let passed = skips.partition_point(|&(at, skipped)| at as f64 + skipped <= sample);
-        passed.checked_sub(1).map_or(0.0, |last| skips[last].1)
-    };
-    let restarts = seams.into_iter().map(|sample| (sample - skipped_until(sample)) as usize);
-    let mut layout = Layout::broken_at(restarts.chain(skips.iter().map(|s| s.0)), stored, rate);
-    if let Layout::Continuous(segments) = &mut layout {
-        let mut start = 0;
-        for segment in segments {
-            let passed = skips.partition_point(|&(at, _)| at <= start);
-            segment.onset_s += passed.checked_sub(1).map_or(0.0, |last| skips[last].1) / rate.hz();
-            start += segment.n_samples;
-        }
-    }
+    let layout = stretches.layout(seams.map(Event::position), rate);
 
     if let Some(file) = event_file {
         let listed = || events::listed(&Tags::index(&file.unpacked()?.input)?);
@@ -127,67 +115,6 @@ fn read_raw(
         }
     }
     Ok((layout, events))
-}
-
-#[derive(Default)]
-struct Stretches {
-    /// Counted from when the amplifier started.
-    first_sample: f64,
-    stored: usize,
-    /// The stored sample after each pause, and all samples skipped up to there.
-    skips: Vec<(usize, f64)>,
-}
-
-fn read_buffers(tags: &Tags, channels: &mut [Channel]) -> Result<Stretches, Problem> {
-    let raw = || tags.all.iter().copied().filter(|tag| block::RAW.contains(&tag.block));
-    let n_channels = channels.len();
-    let length = |buffer: Tag| match (buffer.number_type()?.bytes() * n_channels) as u64 {
-        point_bytes if buffer.bytes.is_multiple_of(point_bytes) => Ok(buffer.bytes / point_bytes),
-        _ => refuse!("its samples do not match its channels: copy it again from its source"),
-    };
-    let total = raw().filter(|tag| tag.kind == tag::BUFFER).map(length).sum::<Result<u64, _>>()?;
-    InvalidRecording::check_size("samples", total * n_channels as u64, limits::SAMPLES)?;
-    channels.iter_mut().for_each(|channel| channel.signal.samples.reserve_exact(total as usize));
-
-    let mut found = Stretches::default();
-    let (mut buffers_skipped, mut samples_skipped) = (0.0, 0.0);
-    for tag in raw() {
-        let count = || Ok::<_, Problem>(tags.numbers_in(tag)?.first().copied().unwrap_or(0.0));
-        match tag.kind {
-            tag::FIRST_SAMPLE => found.first_sample = count()?,
-            tag::SKIPPED_BUFFERS => buffers_skipped += count()?,
-            tag::SKIPPED_SAMPLES => samples_skipped += count()?,
-            tag::BUFFER => {
-                let points = length(tag)? as usize;
-                found.skip(buffers_skipped * points as f64 + samples_skipped);
-                (buffers_skipped, samples_skipped) = (0.0, 0.0);
-                let mut index = 0;
-                tag.number_type()?.read(
-                    &mut tags.open(tag, 0)?,
-                    points * n_channels,
-                    |number| {
-                        let Channel { signal, range, calibration } = &mut channels[index];
-                        signal.samples.push((number * *range * *calibration) as f32);
-                        index = if index + 1 == n_channels { 0 } else { index + 1 };
-                    },
-                )?;
-                found.stored += points;
-            }
-            _ => {}
-        }
-    }
-    Ok(found)
-}
-
-impl Stretches {
-    fn skip(&mut self, samples: f64) {
-        if self.stored == 0 {
-            self.first_sample += samples;
-        } else if samples > 0.0 {
-            let earlier = self.skips.last().map_or(0.0, |&(_, skipped)| skipped);
-            self.skips.push((self.stored, earlier + samples));
-        }
-    }
 }
 
 /// `matrix` is `(trial, channel, time)`, followed by those lengths in reverse and by a 3.
