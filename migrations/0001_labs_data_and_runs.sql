@@ -99,6 +99,7 @@ CREATE TABLE runs (
     confusion   jsonb,
     averaged    jsonb,
     speller     jsonb,
+    rejection   jsonb,
     test_sha256 text,
     folds       jsonb,
     scores      jsonb,

@@ -5,6 +5,7 @@ import re
 import sys
 from pathlib import Path
 
+from . import ssvep
 from .service import private_lab
 from .study import Study
 from .tables import TABLES, Rows
@@ -26,10 +27,10 @@ def replace(name: str, table: str) -> None:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in TABLES}
+    tables = {table.__name__: table for table in [*TABLES, *ssvep.TABLES]}
     parser = argparse.ArgumentParser("python3 -m benches.results", description=__doc__)
     parser.add_argument("evoked", type=Path, help="the binary")
-    parser.add_argument("data", type=Path, help="the folder of the P300 datasets")
+    parser.add_argument("data", type=Path, help="the folder that holds the datasets, at any depth")
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args()

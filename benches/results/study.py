@@ -1,4 +1,4 @@
-"""The shared P300 recordings, uploaded when a table first needs them."""
+"""The shared recordings. Those of P300 are uploaded when a table first needs them."""
 
 import json
 import random
@@ -17,8 +17,13 @@ class Study:
         self.lab, self.folder = lab, folder
         self.ids: dict[tuple[str, bool], str] = {}
 
+    def path(self, name: str) -> Path:
+        for path in self.folder.rglob(name):
+            return path
+        raise FileNotFoundError(f"{self.folder} holds no dataset {name}")
+
     def read(self, name: str, file: str) -> Json:
-        return json.loads((self.folder / name / file).read_text())
+        return json.loads((self.path(name) / file).read_text())
 
     def dataset(self, name: str, shuffled: bool = False) -> str:
         if (name, shuffled) not in self.ids:
@@ -31,7 +36,7 @@ class Study:
         request = {"name": name, "paradigm": "p300", "speller_matrix": matrix}
         dataset: str = self.lab.post("/v1/datasets", request)["id"]
         for recording in about["recordings"]:
-            paths = (self.folder / name).glob(recording["file"].split("_eeg")[0] + "_*")
+            paths = self.path(name).glob(recording["file"].split("_eeg")[0] + "_*")
             files = {path.name: path.read_bytes() for path in paths}
             if shuffled:
                 files[recording["events"]] = shuffle(files[recording["events"]], recording["file"])

@@ -4,7 +4,7 @@ use actix_web::{
     HttpResponse, get, patch, post,
     web::{Json, Path, Query},
 };
-use decode::{Paradigm, speller::SpellerMatrix};
+use decode::{Frequencies, Paradigm, labels::REST, speller::SpellerMatrix};
 use serde::Deserialize;
 use store::{
     DatasetId, Page,
@@ -38,8 +38,8 @@ struct DatasetRequest {
     /// The class of each event name. Events left out are ignored. Events that are already called
     /// `target` and `nontarget` need none.
     labels: Option<BTreeMap<String, String>>,
-    /// SSVEP only: the flicker rate of each class, in Hz.
-    frequencies: Option<BTreeMap<String, f64>>,
+    /// SSVEP only: the flicker rate of each class, in Hz. The class `rest` has none.
+    frequencies: Option<BTreeMap<String, Option<f64>>>,
     speller_matrix: Option<SpellerMatrix>,
 }
 
@@ -67,13 +67,26 @@ async fn create_dataset(lab: Lab, body: Body) -> ApiResult<HttpResponse> {
         name: request.name.into(),
         paradigm: request.paradigm.name(),
         labels: request.labels.unwrap_or_default(),
-        frequencies: request.frequencies.unwrap_or_default(),
+        frequencies: flickers(request.frequencies.unwrap_or_default())?,
         speller_matrix: request.speller_matrix.map(Vec::from),
         simulated: false,
     };
     request.paradigm.check(&new.frequencies)?;
     decode::labels::check(&new.labels, &request.paradigm.classes(&new.frequencies))?;
     Ok(HttpResponse::Created().json(datasets::create(&lab, &new).await?))
+}
+
+fn flickers(mut given: BTreeMap<String, Option<f64>>) -> ApiResult<Frequencies> {
+    given.retain(|class, hz| class != REST || hz.is_some());
+    let flicker = |(class, hz): (String, Option<f64>)| match hz {
+        Some(hz) => Ok((class, hz)),
+        None => {
+            let problem =
+                format!("{class:?} has no rate: give it one, or map it to `{REST}` in `labels`");
+            Err(Problem::bad_field("frequencies", problem))
+        }
+    };
+    given.into_iter().map(flicker).collect()
 }
 
 /// List the lab's datasets.

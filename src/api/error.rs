@@ -60,6 +60,10 @@ impl Problem {
 
     pub fn no_route(request: &HttpRequest) -> Self {
         let (method, path) = (request.method(), request.path());
+        if request.match_info().is_empty() && request.resource_map().has_resource(path) {
+            let detail = format!("{path} does not take {method}: see /docs");
+            return Self::new(StatusCode::METHOD_NOT_ALLOWED, detail);
+        }
         let detail = format!("nothing answers {method} {path}: check the id, or see /docs");
         Self::new(StatusCode::NOT_FOUND, detail)
     }

@@ -19,7 +19,7 @@ pub fn routes(routes: &mut ServiceConfig) {
 
 #[derive(Serialize, ToSchema)]
 struct Answers<T> {
-    /// One for each trial that preprocessing kept.
+    /// One for each trial, or SSVEP decision window, that preprocessing kept.
     items: Vec<T>,
     /// The trials there are, before `offset` and `limit`.
     total: usize,

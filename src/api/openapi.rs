@@ -1,11 +1,12 @@
 //! The OpenAPI document, generated from the routes.
 
-use actix_web::App;
+use actix_web::{App, http::StatusCode};
 use utoipa::{
     OpenApi, PartialSchema, ToSchema,
     openapi::{
-        self, Content, KnownFormat, Object, Ref, RefOr, ResponseBuilder, Schema, SchemaFormat,
-        Type,
+        self, Content, KnownFormat, Object, Ref, RefOr, Required, ResponseBuilder, Schema,
+        SchemaFormat, Type,
+        path::{Operation, ParameterBuilder, ParameterIn},
         security::{Http, HttpAuthScheme, SecurityScheme},
     },
 };
@@ -40,12 +41,36 @@ pub fn document() -> openapi::OpenApi {
         .description("A problem, whose `detail` names the cause and the cure")
         .content(MEDIA_TYPE, Content::new(Some(Ref::from_schema_name(Problem::name()))))
         .build();
-    for path in document.paths.paths.values_mut() {
+    for (route, path) in &mut document.paths.paths {
         for operation in [&mut path.get, &mut path.post, &mut path.patch].into_iter().flatten() {
+            complete(operation, route);
             operation.responses.responses.insert("default".into(), problem.clone().into());
         }
     }
     document
+}
+
+/// Adds what OpenAPI requires, and what would be the same at every route.
+fn complete(operation: &mut Operation, route: &str) {
+    if route.contains("{id}") {
+        let format = SchemaFormat::KnownFormat(KnownFormat::Uuid);
+        let id = ParameterBuilder::new()
+            .name("id")
+            .parameter_in(ParameterIn::Path)
+            .required(Required::True)
+            .schema(Some(Object::builder().schema_type(Type::String).format(Some(format))));
+        let parameters = operation.parameters.get_or_insert_default();
+        parameters.retain(|parameter| !matches!(parameter, RefOr::T(known) if known.name == "id"));
+        parameters.insert(0, id.build().into());
+    }
+    for (status, response) in &mut operation.responses.responses {
+        let reason = status.parse().ok().and_then(|status: StatusCode| status.canonical_reason());
+        if let RefOr::T(response) = response
+            && response.description.is_empty()
+        {
+            response.description = reason.unwrap_or_default().into();
+        }
+    }
 }
 
 /// The bytes of a file.

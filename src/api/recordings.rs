@@ -53,6 +53,16 @@ impl Recording {
             let warning = "no event has a class: map the names under `events` with `labels`";
             state.description.warnings.push(warning.into());
         }
+        let events = state.description.events.keys();
+        if !trials.is_empty()
+            && !dataset.labels.is_empty()
+            && !decode::labels::applies(&dataset.labels, events)
+        {
+            state
+                .description
+                .warnings
+                .push("the dataset's `labels` match none of its events".into());
+        }
         Ok(Self { state, trials })
     }
 }
@@ -113,7 +123,9 @@ async fn relabel_recording(
     id: Path<RecordingId>,
     body: Body,
 ) -> ApiResult<Json<Recording>> {
-    let dataset = datasets::find(&lab, find(&lab, *id).await?.dataset).await?;
+    let recording = find(&lab, *id).await?;
+    workers::require_ready(&recording)?;
+    let dataset = datasets::find(&lab, recording.dataset).await?;
     let RecordingChanges { labels } = body.json().await?;
     upload::check_labels(&dataset, &labels)?;
     recordings::relabel(&lab, *id, &labels).await?;

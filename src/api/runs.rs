@@ -1,8 +1,10 @@
+use std::collections::BTreeMap;
+
 use actix_web::{
     get,
     web::{Json, Path, Query},
 };
-use decode::{Averaged, Confusion, Metrics, TrialScore, speller::Spelling};
+use decode::{Averaged, Confusion, Metrics, Rejection, TrialScore, speller::Spelling};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, from_value};
 use store::{
@@ -30,6 +32,10 @@ struct Run {
     /// Of the test trials. A pretraining has none, and reports on its validation part.
     metrics: Option<Metrics>,
     confusion: Option<Confusion>,
+    /// For each class, the share of its test trials that was taken for it.
+    recognition_rates: Option<BTreeMap<String, Option<f64>>>,
+    /// One for each of the job's `rejection_thresholds`.
+    rejection: Vec<Rejection>,
     /// One for each of the job's `averages`.
     averaged: Vec<Averaged>,
     /// Characters against repetitions, where the events have stimulus codes.
@@ -47,10 +53,13 @@ struct RunInFull {
 
 impl Run {
     fn of(stored: runs::Run) -> ApiResult<Self> {
+        let confusion: Option<Confusion> = stored_or_empty(stored.confusion)?;
         Ok(Self {
             state: stored.state,
             metrics: stored_or_empty(stored.metrics)?,
-            confusion: stored_or_empty(stored.confusion)?,
+            recognition_rates: confusion.as_ref().map(Confusion::recognition_rates),
+            confusion,
+            rejection: stored_or_empty(stored.rejection)?,
             averaged: stored_or_empty(stored.averaged)?,
             speller: stored_or_empty(stored.speller)?,
         })

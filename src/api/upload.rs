@@ -47,7 +47,7 @@ struct Receiver<'a> {
     bytes: u64,
 }
 
-/// Stores the files, or none of them if the form is refused.
+/// Stores the files, or none of them if the form is refused or broken off.
 pub async fn receive(
     tenant: &Tenant,
     dataset: &Dataset,
@@ -60,26 +60,42 @@ pub async fn receive(
     if let Some(ContentLength(announced)) = request.get_header() {
         receiver.require_within_limit(announced as u64)?;
     }
-    let received = receiver.read(parts).await.and_then(|()| receiver.form.describe(id, dataset));
-    if received.is_err() {
-        receiver.discard().await;
+    receiver.read(parts).await?;
+    let recording = receiver.form.describe(id, dataset)?;
+    receiver.form.file.clear();
+    Ok(recording)
+}
+
+/// Removes the files that were not handed on. A lost connection drops the handler with no error.
+impl Drop for Receiver<'_> {
+    fn drop(&mut self) {
+        for index in 0..self.form.file.len() {
+            let (tenant, file) = (self.tenant.clone(), Object::Upload(self.id, index));
+            tokio::spawn(async move {
+                if let Err(error) = objects::delete(&tenant, file).await {
+                    tracing::warn!(%error, "cannot remove a file of a refused upload");
+                }
+            });
+        }
     }
-    received
 }
 
 impl Receiver<'_> {
     async fn read(&mut self, mut parts: Multipart) -> ApiResult<()> {
         while let Some(part) = parts.try_next().await.map_err(not_a_form)? {
             let name = part.name().unwrap_or_default().to_owned();
+            if name == "file" {
+                self.store_file(part).await?;
+                continue;
+            }
+            let (text, form) = (read_text(part, &name).await?, &mut self.form);
             let was_given = match name.as_str() {
-                "file" => self.store_file(part).await.map(|()| false)?,
-                "subject" => self.form.subject.replace(read_name(part, &name).await?).is_some(),
-                "session" => self.form.session.replace(read_name(part, &name).await?).is_some(),
-                "run" => self.form.run.replace(read_name(part, &name).await?).is_some(),
-                "options" => {
-                    let options = input::parse(&read_text(part, &name).await?, Some(&name))?;
-                    self.form.options.replace(options).is_some()
-                }
+                // Browsers send the fields that were left empty too.
+                "subject" | "session" | "run" | "options" if text.trim_ascii().is_empty() => false,
+                "subject" => form.subject.replace(parse_name(text, &name)?).is_some(),
+                "session" => form.session.replace(parse_name(text, &name)?).is_some(),
+                "run" => form.run.replace(parse_name(text, &name)?).is_some(),
+                "options" => form.options.replace(input::parse(&text, Some(&name))?).is_some(),
                 _ => {
                     let problem =
                         "unknown part: use `file`, `subject`, `session`, `run`, `options`";
@@ -122,14 +138,6 @@ impl Receiver<'_> {
              EVOKED_MAX_UPLOAD_BYTES",
             self.max_bytes
         )))
-    }
-
-    async fn discard(&self) {
-        for index in 0..self.form.file.len() {
-            if let Err(error) = objects::delete(self.tenant, Object::Upload(self.id, index)).await {
-                tracing::warn!(%error, "cannot remove a file of a refused upload");
-            }
-        }
     }
 }
 
@@ -218,9 +226,9 @@ async fn read_text(mut part: Field, name: &str) -> ApiResult<Vec<u8>> {
     Ok(part.bytes(LONGEST_TEXT_PART).await.map_err(too_long)?.map_err(not_a_form)?.into())
 }
 
-async fn read_name(part: Field, name: &str) -> ApiResult<String> {
-    let text = String::from_utf8(read_text(part, name).await?);
-    let text = text.map_err(|_| Problem::bad_field(name, "encode it as UTF-8"))?;
+fn parse_name(text: Vec<u8>, name: &str) -> ApiResult<String> {
+    let text =
+        String::from_utf8(text).map_err(|_| Problem::bad_field(name, "encode it as UTF-8"))?;
     Name::try_from(text).map(String::from).map_err(|problem| Problem::bad_field(name, problem))
 }
 

@@ -7,7 +7,7 @@ use evoked::client::Client;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::harness::{Process, Service, edf, evoked, repository};
+use crate::harness::{Process, Service, edf, evoked, has_python_module, repository};
 
 fn stdout(output: Output) -> String {
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
@@ -34,6 +34,12 @@ async fn the_committed_openapi_document_is_the_one_served() {
     for reference in committed.split("\"#/components/schemas/").skip(1) {
         let name = reference.split('"').next().unwrap();
         assert!(served["components"]["schemas"][name].is_object(), "{name} is not defined");
+    }
+    if has_python_module("openapi_spec_validator") {
+        let mut validator = Command::new("python3");
+        validator.args(["-m", "openapi_spec_validator", "openapi/openapi.json"]);
+        let verdict = validator.current_dir(repository()).output().unwrap();
+        assert!(verdict.status.success(), "{}", String::from_utf8_lossy(&verdict.stdout));
     }
     let page = client.request(Method::GET, "/docs").send().await.unwrap();
     assert!(page.text().await.unwrap().contains("swagger-ui"));

@@ -70,6 +70,9 @@ async fn a_stale_attempt_cannot_commit() {
     let (stale, current) = (claim().await.unwrap(), eventually("the lease to end", claim).await);
 
     assert!(matches!(runs::fail(&stale, "stale").await, Err(store::Error::LeaseLost)));
+    runs::hand_back(&current).await.unwrap();
+    assert!(matches!(current.renew().await, Err(store::Error::LeaseLost)));
+    let current = claim().await.unwrap();
     runs::fail(&current, "current").await.unwrap();
     assert!(matches!(runs::fail(&current, "again").await, Err(store::Error::LeaseLost)));
     assert_eq!(lab.runs(&job).await[0]["error"], "current");

@@ -124,8 +124,8 @@ async fn a_bids_zip_becomes_recordings_of_which_a_damaged_one_fails_alone() {
     assert!(download("study.zip").await.unwrap() == zip);
     assert_eq!(download("sub-02_task-p_eeg.edf").await.unwrap(), file[..300]);
 
-    let mixed = lab.upload(&dataset, &[("study.zip", &zip)], &[("subject", "07")]).await;
-    assert!(mixed["error"].as_str().unwrap().starts_with("`subject`: the zip names its own"));
+    let again = lab.upload(&dataset, &[("sub-01to03_ses-all.zip", &zip)], &[("run", "")]).await;
+    assert_eq!(summary(&again), summary(&first));
 }
 
 #[tokio::test]

@@ -10,6 +10,7 @@ mod jobs;
 mod models;
 mod real_data;
 mod refusals;
+mod ssvep;
 mod studies;
 mod tenancy;
 mod uploads;

@@ -5,7 +5,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::harness::{Lab, Service, edf, id, skip};
+use crate::harness::{Lab, Service, edf, has_python_module, id};
 
 struct Pretrained {
     lab: Lab,
@@ -169,7 +169,12 @@ async fn a_model_is_not_tested_on_trials_that_it_or_its_parent_has_seen() {
     assert_eq!(refusal(&job).await.1, expected);
 
     let copy = lab.dataset().await;
-    lab.upload(&copy, &[("renamed.edf", &edf(0, 1, 150))], &[("subject", "01")]).await;
+    let later =
+        |event: &eeg::Event| format!("{}\t{}\n", event.onset_s().unwrap() + 0.02, event.label);
+    let events = eeg::simulate::setups()[0].record(1, 150).events;
+    let events = "onset\ttrial_type\n".to_owned() + &events.iter().map(later).collect::<String>();
+    let files = [("renamed.edf", &*edf(0, 1, 150)), ("mended_events.tsv", events.as_bytes())];
+    lab.upload(&copy, &files, &[("subject", "01")]).await;
     job["dataset"] = json!(copy);
     assert_eq!(refusal(&job).await.1, expected);
 
@@ -189,9 +194,8 @@ async fn weights_carry_their_hash_and_open_with_pythons_safetensors() {
     assert_eq!(tag, format!("\"{}\"", hex::encode(Sha256::digest(&file))));
     assert_eq!(request().header("if-none-match", tag).send().await.unwrap().status(), 304);
 
-    let python = |script| Command::new("python3").args(["-c", script]).output();
-    if !python("import safetensors, numpy").is_ok_and(|output| output.status.success()) {
-        return skip("Python has no safetensors: run scripts/test");
+    if !has_python_module("safetensors.numpy") {
+        return;
     }
     let saved = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&saved, &file).unwrap();
@@ -203,7 +207,10 @@ with safetensors.safe_open({:?}, 'numpy') as file:
         saved.path()
     );
     let (card, tensors): (Value, std::collections::BTreeMap<String, Vec<f32>>) =
-        serde_json::from_slice(&python(&script).unwrap().stdout).unwrap();
+        serde_json::from_slice(
+            &Command::new("python3").args(["-c", &script]).output().unwrap().stdout,
+        )
+        .unwrap();
     let model = Model::from_file(&file).unwrap();
     assert_eq!(card["settings"], lab.get(&route(&run, "")).await["settings"]);
     assert!(tensors.keys().eq(model.tensors.keys()));

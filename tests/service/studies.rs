@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::harness::{Service, id};
+use crate::harness::{Lab, Service, edf, id};
 
 fn auc(scored: &Value) -> f64 {
     scored["metrics"]["auc"].as_f64().unwrap()
@@ -12,19 +12,34 @@ fn auc(scored: &Value) -> f64 {
 async fn every_method_stores_a_model_that_predicts_as_it_was_scored() {
     let service = Service::start();
     let lab = service.lab().await;
-    let dataset = lab.simulated(0, 1, 160).await;
-    let recording = json!({"recording": lab.recordings(&dataset).await[0]["id"]});
+    let listed = lab.client.list("/v1/methods").await.unwrap();
+    assert!(listed.len() >= 24);
+    let flicker = json!({"name": "flicker", "paradigm": "ssvep", "frequencies": {"nontarget": 9, "target": 12}});
+    let flicker = id(&lab.post("/v1/datasets", flicker).await);
+    lab.upload(&flicker, &[("sub-01.edf", &edf(0, 1, 160))], &[]).await;
+
+    for (paradigm, dataset) in [("p300", lab.simulated(0, 1, 160).await), ("ssvep", flicker)] {
+        let methods = listed.iter().filter(|method| method["paradigms"][0] == paradigm);
+        assert_models_predict_as_scored(&lab, &dataset, methods).await;
+    }
+}
+
+async fn assert_models_predict_as_scored(
+    lab: &Lab,
+    dataset: &str,
+    methods: impl Iterator<Item = &Value>,
+) {
+    let recording = json!({"recording": lab.recordings(dataset).await[0]["id"]});
     let briefly = |method: &Value| match method["defaults"]["evaluate"].get("passes") {
         Some(_) => json!({"name": method["name"], "passes": 2}),
         None => json!({"name": method["name"]}),
     };
-    let methods: Vec<_> =
-        lab.client.list("/v1/methods").await.unwrap().iter().map(briefly).collect();
+    let methods: Vec<_> = methods.map(briefly).collect();
 
     let job = lab.submit(json!({"kind": "evaluate", "dataset": dataset, "methods": methods})).await;
 
     let runs = lab.results(&job).await;
-    assert!(runs.len() >= 17);
+    assert_eq!(runs.len(), methods.len());
     for run in runs {
         let (method, model) = (
             run["method"].as_str().unwrap(),
@@ -32,7 +47,9 @@ async fn every_method_stores_a_model_that_predicts_as_it_was_scored() {
         );
         let predicted = lab.post(&format!("{model}/predict"), recording.clone()).await;
         let scored = lab.client.list(&format!("/v1/runs/{}/scores", id(&run))).await.unwrap();
-        let answer = |item: &Value| json!([item["event"], item["score"], item["predicted"]]);
+        let answer = |item: &Value| {
+            json!([item["event"], item["start_s"], item["score"], item["predicted"]])
+        };
         let predicted: Vec<_> = predicted["items"].as_array().unwrap().iter().map(answer).collect();
         assert!(
             scored.len() > 70

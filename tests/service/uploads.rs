@@ -4,7 +4,7 @@ use evoked::client::Client;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::harness::{Lab, Process, Service, edf, evoked, id};
+use crate::harness::{Lab, Process, Service, edf, eventually, evoked, id};
 
 fn files_under(folder: &Path) -> usize {
     let count = |path: &Path| if path.is_dir() { files_under(path) } else { 1 };
@@ -107,7 +107,8 @@ async fn a_refused_upload_says_why_and_leaves_nothing_behind() {
     let labels = options(r#"{"labels": {"S1": "hit"}}"#);
     assert!(refused(&["a.edf"], &labels).await.starts_with("422 `options.labels`: \"S1\""));
 
-    assert_eq!(files_under(&service.path("objects")), 0);
+    let is_empty = async || (files_under(&service.path("objects")) == 0).then_some(());
+    eventually("the files to be removed", is_empty).await;
     assert_eq!(lab.recordings(&dataset).await, [] as [Value; 0]);
 }
 
@@ -160,6 +161,8 @@ async fn lists_come_in_pages() {
     let items = [&first, &second].into_iter().flat_map(|page| page["items"].as_array().unwrap());
     assert_eq!(items.map(id).collect::<Vec<_>>(), made);
     assert!(second["next"].is_null());
+    let methods = lab.client.list("/v1/methods?limit=2").await.unwrap();
+    assert_eq!(json!(methods), lab.get("/v1/methods").await["items"]);
     let too_many = lab.client.request(Method::GET, "/v1/datasets?limit=201");
     assert_eq!(Lab::refusal(too_many).await, (422, "`limit`: give from 1 to 200".into()));
 }

@@ -1,7 +1,7 @@
 //! Applies a stored model to a stored recording, or to trials that came with the request.
 
 use decode::{
-    Card, Decoder, EARLIEST_TRIALS, Evidence, Input, Model, Output, Reconstruction, Signal,
+    Card, Decoder, EARLIEST_TRIALS, Evidence, Input, Model, Output, Reconstruction, Signal, labels,
 };
 use eeg::trials::Trials;
 use serde::{Deserialize, Serialize};
@@ -9,6 +9,8 @@ use store::{DatasetId, RecordingId, Tenant, datasets, recordings};
 use utoipa::ToSchema;
 
 use crate::{Error, Result, selection, signals};
+
+const FASTER: &str = "give a signal at a higher rate";
 
 /// Something that a model can do with trials, and the most that one answer may hold.
 pub struct Operation<T> {
@@ -50,6 +52,9 @@ pub struct TrialsRequest {
 pub struct TrialRef {
     /// Its place among the recording's events or the request's trials, from 0.
     pub event: usize,
+    /// SSVEP only: where the decision window starts, in seconds from the event.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub start_s: Option<f64>,
     /// Its class, if that is known.
     pub label: Option<String>,
 }
@@ -105,8 +110,11 @@ pub async fn apply<T: Send + 'static>(
             earliest: &signals[..signals.len().min(EARLIEST_TRIALS)],
         };
         let output = run(&*model.decoder()?, input)?;
-        let which = (trials.kept.iter().skip(offset))
-            .map(|kept| TrialRef { event: kept.event, label: labels[kept.event].clone() });
+        let which = (trials.kept.iter().skip(offset)).map(|kept| TrialRef {
+            event: kept.event,
+            start_s: kept.start_s,
+            label: labels[kept.event].clone(),
+        });
         Ok(Answers {
             card: model.card,
             items: which.zip(output.items).collect(),
@@ -130,6 +138,8 @@ async fn of_recording(
     let missing = || Error::NotFound { field: "recording", kind: "recording", id: id.0 };
     let recording = recordings::get(tenant, id).await?.ok_or_else(missing)?;
     selection::require_ready(&recording)?;
+    let rate = recording.description.sampling_rate.unwrap_or_default();
+    labels::require_below_nyquist(&card.frequencies, rate, FASTER)?;
     let dataset = datasets::get(tenant, recording.dataset).await?.ok_or_else(missing)?;
     let classes = selection::labels(&dataset, &recording)?;
     let events = recordings::events(tenant, id).await?;
@@ -138,7 +148,7 @@ async fn of_recording(
     }
     let labels: Vec<_> = events.iter().map(|event| classes.get(&event.name).cloned()).collect();
     let wanted = (0..events.len()).filter(|&event| classes.is_empty() || labels[event].is_some());
-    let preprocessing = card.recipe.preprocessing.clone();
+    let preprocessing = card.recipe.preprocessing.for_testing();
     let trials = signals::cut(tenant, &recording, preprocessing, wanted.collect()).await?;
 
     // A subject's name means something only within their own dataset.
@@ -155,14 +165,31 @@ async fn of_body(
     let needed = |field| Error::field(field, "`trials` needs it");
     let channels = request.channels.ok_or_else(|| needed("channels"))?;
     let rate = request.sampling_rate.ok_or_else(|| needed("sampling_rate"))?;
-    let (count, preprocessing) = (trials.len(), card.recipe.preprocessing.clone());
+    let (count, mut preprocessing) = (trials.len(), card.recipe.preprocessing.for_testing());
+    let frequencies = card.frequencies.clone();
     let cut = move || {
-        let recording =
-            eeg::Recording::from_trials(&trials, &channels, rate, request.tmin.unwrap_or(0.0));
+        let tmin = request.tmin.unwrap_or(0.0);
+        let recording = eeg::Recording::from_trials(&trials, &channels, rate, tmin);
         let recording = recording.map_err(|error| Error::field("trials", error))?;
+        if let Some(decision_s) = preprocessing.decision_s {
+            labels::require_below_nyquist(&frequencies, rate, FASTER)?;
+            let held_s = [tmin, tmin + recording.n_samples() as f64 / rate];
+            preprocessing.window_s = window_within(held_s, preprocessing.window_s, decision_s)?;
+        }
         let events: Vec<_> = (0..count).collect();
         preprocessing.cut(&recording, &events).map_err(|error| Error::field("trials", error))
     };
     let trials = tokio::task::spawn_blocking(cut).await??;
     Ok(Prepared { trials, labels: vec![None; count], dataset: request.dataset, subject: None })
+}
+
+/// The model's own `window_s` if the trials hold it, and else all that they hold, so that a single
+/// decision window can be sent alone.
+fn window_within(held_s: [f64; 2], window_s: [f64; 2], decision_s: f64) -> Result<[f64; 2]> {
+    let ([first, last], [start, end]) = (held_s, window_s);
+    if last - first < decision_s - 1e-6 {
+        let problem = format!("the model decides on {decision_s} s: give trials at least as long");
+        return Err(Error::field("trials", problem));
+    }
+    Ok(if first <= start && end <= last + 1e-6 { window_s } else { held_s })
 }

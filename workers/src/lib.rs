@@ -17,5 +17,5 @@ pub use error::{Error, Result};
 pub use name::Name;
 pub use plan::{DataRef, Plan};
 pub use run::StoredFold;
-pub use selection::{classes, labels};
+pub use selection::{classes, labels, require_ready};
 pub use worker::work;

@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use decode::{Extras, Protocol, Recipe};
+use decode::{Extras, Frequencies, Protocol, Recipe};
 use serde::{Deserialize, Serialize};
 use store::{DatasetId, ModelId, RecordingId, RunId};
 use utoipa::ToSchema;
@@ -32,6 +32,10 @@ pub enum Task {
 pub struct Training {
     #[serde(flatten)]
     pub recipe: Recipe,
+    /// SSVEP only: the flicker rate of each class but `rest`, in Hz.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[schema(value_type = BTreeMap<String, f64>)]
+    pub frequencies: Frequencies,
     /// What is fine-tuned.
     pub parent: Option<Parent>,
     /// Null for a pretraining, as is `subject`.
@@ -55,9 +59,16 @@ pub struct Simulation {
     /// Where the recording goes.
     pub dataset: DatasetId,
     pub subject: String,
-    pub targets: usize,
-    pub nontargets: usize,
+    #[serde(flatten)]
+    pub trials: SimulatedTrials,
     pub snr_db: f64,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(tag = "paradigm", rename_all = "snake_case")]
+pub enum SimulatedTrials {
+    P300 { targets: usize, nontargets: usize },
+    Ssvep { trials: usize, trial_s: f64 },
 }
 
 /// A recording as a run uses it.

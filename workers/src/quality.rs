@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use decode::Preprocessing;
+use decode::{Paradigm, Preprocessing};
 use eeg::trials::Trials;
 use serde::{Deserialize, Serialize};
 use store::{
@@ -80,7 +80,7 @@ pub async fn report(tenant: &Tenant, dataset: &Dataset, recording: Recording) ->
     let mut quality = Quality {
         events: recording.description.events.clone(),
         trials: BTreeMap::new(),
-        preprocessing: for_viewing(&recording),
+        preprocessing: for_viewing(&recording, Paradigm::named(&dataset.paradigm)?),
         response_channels: Vec::new(),
         response_times_s: Vec::new(),
         signal: serde_json::from_value(recordings::quality(tenant, recording.id).await?)?,
@@ -115,19 +115,24 @@ pub async fn report(tenant: &Tenant, dataset: &Dataset, recording: Recording) ->
 }
 
 /// How a response is usually shown, as far as the recording's rate and length allow.
-fn for_viewing(recording: &Recording) -> Preprocessing {
+fn for_viewing(recording: &Recording, paradigm: Paradigm) -> Preprocessing {
     let about = &recording.description;
     let rate = about.sampling_rate.unwrap_or(100.0);
+    // A flicker needs no baseline, and may start with its recording.
+    let ([start, end], [low_hz, high_hz], most_hz): ([f64; 2], [f64; 2], f64) = match paradigm {
+        Paradigm::P300 => ([-0.2, 0.8], [0.5, 30.0], 100.0),
+        Paradigm::Ssvep => ([0.0, 1.0], [2.0, 45.0], 128.0),
+    };
     let window_s = match about.tmin.zip(about.n_samples) {
-        Some((tmin, samples)) if tmin < 0.8 => {
-            [tmin.max(-0.2), (tmin + (samples - 1) as f64 / rate).min(0.8)]
+        Some((tmin, samples)) if tmin < end => {
+            [tmin.max(start), (tmin + (samples - 1) as f64 / rate).min(end)]
         }
-        _ => [-0.2, 0.8],
+        _ => [start, end],
     };
     let has_electrodes = about.channels.iter().any(|channel| channel.electrode.is_some());
     Preprocessing {
-        band_hz: Some([0.5, (0.4 * rate).min(30.0)]),
-        sampling_rate: rate.min(100.0),
+        band_hz: Some([low_hz, (0.4 * rate).min(high_hz)]),
+        sampling_rate: rate.min(most_hz),
         window_s,
         baseline_s: (window_s[0] < -0.05).then_some([window_s[0], 0.0]),
         channels: (!has_electrodes)

@@ -5,7 +5,9 @@ use std::{
     sync::Arc,
 };
 
-use decode::{Catalog, Flash, Paradigm, Protocol, Recipe, Source, Trial};
+use decode::{
+    Catalog, Flash, Frequencies, Paradigm, Preprocessing, Protocol, Recipe, Source, Trial,
+};
 use store::{
     DatasetId, Tenant,
     datasets::{self, Dataset},
@@ -30,11 +32,13 @@ pub(crate) struct Selected {
     pub data: DataRef,
     pub trials: Vec<Trial>,
     description: Description,
+    /// The shortest duration that the events of its flickers state.
+    flicker_s: Option<f64>,
 }
 
 impl Selected {
     /// Refuses a recipe whose trials cannot be cut from this recording.
-    pub fn check(&self, recipe: &Recipe) -> Result<()> {
+    pub fn check(&self, recipe: &Recipe, frequencies: &Frequencies) -> Result<()> {
         let Description { sampling_rate, tmin, n_samples, channels, .. } = &self.description;
         let channel = |known: &ChannelName| eeg::Channel {
             electrode: known.electrode.as_deref().and_then(eeg::Electrode::parse),
@@ -42,15 +46,29 @@ impl Selected {
             ..eeg::Channel::new(&known.name)
         };
         let channels: Vec<_> = channels.iter().map(channel).collect();
-        let checked = recipe.preprocessing.check_for(
-            sampling_rate.unwrap_or_default(),
-            tmin.zip(*n_samples),
-            &channels,
-        );
+        let rate_hz = sampling_rate.unwrap_or_default();
+        let cure = "record at a higher rate, or leave the class out with `labels`";
+        let checked =
+            decode::labels::require_below_nyquist(frequencies, rate_hz, cure).and_then(|()| {
+                recipe.preprocessing.check_for(rate_hz, tmin.zip(*n_samples), &channels)
+            });
         checked.map_err(|cause| {
             let (method, subject, id) = (&recipe.method, &self.subject, self.data.recording);
             Error::Refused(format!("{cause} ({method} on recording {id} of subject {subject})"))
         })
+    }
+
+    /// From the visual latency to the end of the flicker, within what pre-cut trials hold.
+    fn flicker_window_s(&self) -> [f64; 2] {
+        let [latency_s, least_end_s] = Preprocessing::USUAL_SSVEP.window_s;
+        let end_s = self.flicker_s.map(|end_s| end_s.clamp(least_end_s, eeg::limits::WINDOW_S));
+        let Description { sampling_rate, tmin, n_samples, .. } = self.description;
+        let (Some(rate), Some(tmin), Some(samples)) = (sampling_rate, tmin, n_samples) else {
+            return [latency_s, end_s.unwrap_or(least_end_s)];
+        };
+        let end_s = end_s.unwrap_or(f64::INFINITY).min(tmin + samples as f64 / rate);
+        // A trial that is too short for both gives up the latency.
+        [latency_s.min(end_s - (least_end_s - latency_s)).max(tmin), end_s]
     }
 }
 
@@ -66,7 +84,13 @@ impl Selection {
         // Newest first, so that a file uploaded again with mended events replaces its first copy.
         let mut signals = HashSet::new();
         for recording in recordings::all(tenant, id).await?.into_iter().rev() {
-            let signal = (recording.subject.clone(), recording.description.signal_sha256.clone());
+            let signal = [
+                &recording.subject,
+                &recording.session,
+                &recording.run,
+                &recording.description.signal_sha256,
+            ]
+            .map(Clone::clone);
             let labels = labels(&selection.dataset, &recording)?;
             let reason = match recording.status {
                 RecordingStatus::Pending => return Err(still_pending(&recording)),
@@ -101,6 +125,10 @@ impl Selection {
     ) -> Result<()> {
         let events = recordings::events(tenant, recording.id).await?;
         let trials = trials(&recording, &events, &labels, &self.classes);
+        let flickers =
+            trials.iter().filter(|t| self.dataset.frequencies.contains_key(&self.classes[t.class]));
+        let durations = flickers.filter_map(|trial| events[trial.event].duration_s);
+        let flicker_s = durations.filter(|&seconds| seconds > 0.0).reduce(f64::min);
         let sha256 = recording.files.into_iter().map(|file| file.sha256).collect();
         let data = DataRef { recording: recording.id, sha256, labels };
         self.recordings.push(Selected {
@@ -108,13 +136,26 @@ impl Selection {
             data,
             trials,
             description: recording.description,
+            flicker_s,
         });
         Ok(())
     }
 
     pub fn catalog(&self) -> Catalog {
         let trials = self.recordings.iter().map(|recording| recording.trials.clone());
-        Catalog::new(self.classes.clone(), trials.collect())
+        let catalog = Catalog::new(self.classes.clone(), trials.collect());
+        let mut frequencies = self.dataset.frequencies.clone();
+        frequencies.retain(|class, _| {
+            self.recordings.iter().any(|used| used.data.labels.values().any(|own| own == class))
+        });
+        catalog.flickering_at(frequencies)
+    }
+
+    /// For SSVEP, the default `window_s`: the stretch that every recording's flickers fill.
+    pub fn flicker_window_s(&self) -> Option<[f64; 2]> {
+        let windows = self.recordings.iter().map(Selected::flicker_window_s);
+        let shared = windows.reduce(|a, b| [a[0].max(b[0]), a[1].min(b[1])]);
+        shared.filter(|_| self.paradigm == Paradigm::Ssvep)
     }
 
     /// The recordings that a run for `subject` needs.
@@ -135,7 +176,7 @@ impl Selection {
     }
 }
 
-pub(crate) fn require_ready(recording: &Recording) -> Result<()> {
+pub fn require_ready(recording: &Recording) -> Result<()> {
     match recording.status {
         RecordingStatus::Ready => Ok(()),
         RecordingStatus::Pending => Err(still_pending(recording)),
@@ -178,7 +219,7 @@ pub(crate) fn trials(
         signal_sha256: description.signal_sha256.clone().unwrap_or_default(),
         sampling_rate: description.sampling_rate.filter(|_| description.n_epochs.is_none()),
     });
-    let trial = |(event, &Event { ref name, at, code, character }): (usize, &Event)| {
+    let trial = |(event, &Event { ref name, at, code, character, .. }): (usize, &Event)| {
         let class = classes.iter().position(|class| Some(class) == labels.get(name))?;
         let flash = code.map(|code| Flash { code, character });
         Some(Trial { source: source.clone(), event, position: at?, class, flash })

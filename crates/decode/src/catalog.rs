@@ -10,6 +10,8 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
+use crate::Frequencies;
+
 /// A recording that trials come from.
 #[derive(Debug)]
 pub struct Source {
@@ -61,6 +63,7 @@ impl AsRef<Trial> for Trial {
 #[derive(Debug)]
 pub struct Catalog {
     classes: Vec<String>,
+    frequencies: Frequencies,
     trials: Vec<Trial>,
 }
 
@@ -74,7 +77,29 @@ impl Catalog {
                 [Some(&**subject), session.as_deref(), run.as_deref()].map(|name| name.map(natural))
             });
         }
-        Self { classes, trials: recordings.concat() }
+        Self { classes, frequencies: Frequencies::new(), trials: recordings.concat() }
+    }
+
+    /// With the flicker of each of its classes that has one.
+    pub fn flickering_at(self, mut frequencies: Frequencies) -> Self {
+        frequencies.retain(|class, _| self.classes.contains(class));
+        Self { frequencies, ..self }
+    }
+
+    /// Without the other classes and their trials.
+    pub fn only(&self, is_kept: impl Fn(usize) -> bool) -> Self {
+        let kept: Vec<_> = (0..self.classes.len()).filter(|&class| is_kept(class)).collect();
+        let renumbered = |trial: &Trial| {
+            Some(Trial { class: kept.binary_search(&trial.class).ok()?, ..trial.clone() })
+        };
+        let classes = kept.iter().map(|&class| self.classes[class].clone()).collect();
+        let trials = self.trials.iter().filter_map(renumbered).collect();
+        Self { classes, frequencies: Frequencies::new(), trials }
+            .flickering_at(self.frequencies.clone())
+    }
+
+    pub fn frequencies(&self) -> &Frequencies {
+        &self.frequencies
     }
 
     pub fn classes(&self) -> &[String] {
@@ -120,10 +145,6 @@ impl TrialSet {
             self.0.entry(signal.clone()).or_default().extend(positions);
         }
         self
-    }
-
-    pub fn contains(&self, trial: &Trial) -> bool {
-        self.overlaps(trial, 0.0)
     }
 
     /// Whether `trial` shares a sample with one of the set, if each lasts `span_s`.

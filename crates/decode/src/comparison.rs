@@ -14,6 +14,8 @@ pub struct Entry {
     pub job: String,
     pub label: String,
     pub method: String,
+    /// Equal for runs with the same settings, preprocessing, protocol and parent.
+    pub setup: String,
     pub dataset: String,
     pub subject: String,
     pub cell: Cell,
@@ -42,7 +44,8 @@ pub struct Comparison {
     pub comparable: bool,
 }
 
-/// One method with its settings. Jobs share a column where their subjects differ.
+/// One method with its settings. Jobs share a column where their datasets differ, or only their
+/// subjects.
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Column {
     pub label: String,
@@ -109,9 +112,14 @@ impl<'a> Table<'a> {
         let mut columns = Vec::<Vec<&Entry>>::new();
         for series in series {
             let people: std::collections::HashSet<_> = series.iter().map(|e| e.person()).collect();
+            let datasets: std::collections::HashSet<_> =
+                people.iter().map(|person| person.0).collect();
+            let clashes = |other: &&Entry| {
+                people.contains(&other.person())
+                    || (datasets.contains(&*other.dataset) && other.setup != series[0].setup)
+            };
             let has_room = |column: &&mut Vec<&Entry>| {
-                column[0].label == series[0].label
-                    && !column.iter().any(|e| people.contains(&e.person()))
+                column[0].label == series[0].label && !column.iter().any(clashes)
             };
             match columns.iter_mut().find(has_room) {
                 Some(column) => column.extend(series),

@@ -29,16 +29,22 @@ impl<'a> Signal<'a> {
     }
 }
 
-/// A labelled trial with its signal.
+/// A labelled trial with its signal, or with that of one of its decision windows.
 #[derive(Clone, Copy)]
 pub struct Example<'a> {
     pub trial: &'a Trial,
+    /// Where the decision window starts, in seconds from the event.
+    pub start_s: Option<f64>,
     pub signal: Signal<'a>,
 }
 
 impl Example<'_> {
     pub fn same_dataset(&self, other: &Self) -> bool {
         self.trial.source.dataset == other.trial.source.dataset
+    }
+
+    pub fn same_trial(&self, other: &Self) -> bool {
+        std::ptr::eq(self.trial, other.trial)
     }
 
     pub fn same_person(&self, other: &Self) -> bool {
@@ -62,14 +68,22 @@ impl Corpus {
         self.0.insert(recording, trials);
     }
 
-    /// The given trials, without those that preprocessing dropped.
+    /// The given trials, or all their decision windows, without those that preprocessing dropped.
     pub fn examples<'a>(&'a self, trials: impl IntoIterator<Item = &'a Trial>) -> Vec<Example<'a>> {
-        let example = |trial: &'a Trial| {
-            let cut = self.0.get(&trial.source.recording)?;
-            let row = cut.kept.binary_search_by_key(&trial.event, |kept| kept.event).ok()?;
-            Some(Example { trial, signal: Signal::at(cut, row) })
-        };
-        trials.into_iter().filter_map(example).collect()
+        let mut examples = Vec::new();
+        for trial in trials {
+            let Some(cut) = self.0.get(&trial.source.recording) else { continue };
+            let first = cut.kept.partition_point(|kept| kept.event < trial.event);
+            let own = (first..).zip(&cut.kept[first..]);
+            examples.extend(own.take_while(|(_, kept)| kept.event == trial.event).map(
+                |(row, kept)| Example {
+                    trial,
+                    start_s: kept.start_s,
+                    signal: Signal::at(cut, row),
+                },
+            ));
+        }
+        examples
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -81,7 +95,11 @@ impl Corpus {
 pub fn warnings<'a>(cuts: impl IntoIterator<Item = &'a Trials>) -> Vec<String> {
     let mut dropped = BTreeMap::<String, usize>::new();
     let mut dead = BTreeMap::<String, usize>::new();
+    let mut what = "trial(s)";
     for cut in cuts {
+        if cut.kept.iter().any(|kept| kept.start_s.is_some()) {
+            what = "decision window(s)";
+        }
         for trial in &cut.dropped {
             *dropped.entry(trial.reason.to_string()).or_default() += 1;
         }
@@ -89,8 +107,7 @@ pub fn warnings<'a>(cuts: impl IntoIterator<Item = &'a Trials>) -> Vec<String> {
             *dead.entry(channel.clone()).or_default() += 1;
         }
     }
-    let dropped =
-        dropped.into_iter().map(|(why, count)| format!("{count} trial(s) dropped: {why}"));
+    let dropped = dropped.into_iter().map(|(why, count)| format!("{count} {what} dropped: {why}"));
     let dead = dead.into_iter().map(|(channel, count)| {
         format!("channel {channel} holds no signal in {count} recording(s), and is left out there")
     });

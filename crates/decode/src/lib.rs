@@ -22,6 +22,7 @@ mod model;
 mod montage;
 mod preprocessing;
 mod recipe;
+mod rejection;
 mod settings;
 mod training;
 
@@ -29,7 +30,7 @@ pub use catalog::{Catalog, Flash, Source, Trial, TrialSet};
 pub use corpus::{Corpus, Example, Signal};
 pub use error::{Error, Result};
 pub use experiment::{Averaged, Experiment, Extras, FoldOutcome, FoldReport, Outcome, TrialScore};
-pub use labels::Paradigm;
+pub use labels::{Frequencies, Paradigm};
 pub use method::{
     Decoder, EARLIEST_TRIALS, Evidence, Fit, Input, LearningCurve, Lesson, Method, Monitor, Output,
     Pass, Progress, Pupil, Reconstruction, Stage,
@@ -40,4 +41,5 @@ pub use montage::Montage;
 pub use preprocessing::Preprocessing;
 pub use protocol::{Fold, Protocol, ProtocolRequest};
 pub use recipe::{MethodRequest, Purpose, Recipe};
+pub use rejection::Rejection;
 pub use settings::Fields;

@@ -7,7 +7,8 @@ use serde_json::Value;
 use utoipa::{PartialSchema, ToSchema};
 
 use crate::{
-    Error, Example, Fields, Model, Paradigm, Preprocessing, Result, Signal, Tensors, search::Search,
+    Error, Example, Fields, Frequencies, Model, Paradigm, Preprocessing, Result, Signal, Tensors,
+    search::Search,
 };
 
 /// How many of a subject's first trials set the scale where there are no training trials.
@@ -55,6 +56,8 @@ pub trait Method: Serialize + DeserializeOwned + PartialSchema {
     }
 
     /// The fewest training trials of each class that it can learn from.
+    ///
+    /// 0 for a method that knows each class by its frequency alone, and so cannot call `rest`.
     fn fewest_trials(&self) -> usize {
         1
     }
@@ -69,6 +72,8 @@ pub struct Lesson<'a> {
     pub stage: Stage,
     /// Subject by subject, each in the order of time.
     pub examples: &'a [Example<'a>],
+    pub classes: &'a [String],
+    pub frequencies: &'a Frequencies,
     /// Whom the model is for. `None` in pretraining.
     pub pupil: Option<Pupil<'a>>,
     pub parent: Option<&'a Model>,

@@ -1,7 +1,11 @@
 //! Measures of a decoder. One that is undefined is `None`, never 0.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+
+use crate::{Frequencies, speller::bits_per_choice};
 
 /// How many trials of each class were taken for each class.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -32,6 +36,12 @@ pub struct Metrics {
     pub reconstruction_error: Option<f64>,
     /// The values of an autoencoder's input for each value of its code.
     pub compression_ratio: Option<f64>,
+    /// SSVEP: the accuracy when classes that share a frequency count as one.
+    pub frequency_accuracy: Option<f64>,
+    /// SSVEP: Wolpaw's information transfer rate.
+    pub bits_per_decision: Option<f64>,
+    /// The same for one decision after another, with no pause to shift the gaze.
+    pub bits_per_minute: Option<f64>,
 }
 
 impl Confusion {
@@ -42,6 +52,34 @@ impl Confusion {
             counts[truth][predicted] += 1;
         }
         Self { labels: labels.to_vec(), counts }
+    }
+
+    /// For each class, the share of its trials that was taken for it.
+    pub fn recognition_rates(&self) -> BTreeMap<String, Option<f64>> {
+        let rate = |(class, row): (usize, &Vec<u64>)| {
+            ratio(row[class] as f64, row.iter().sum::<u64>() as f64)
+        };
+        self.labels.iter().cloned().zip(self.counts.iter().enumerate().map(rate)).collect()
+    }
+
+    /// With the measures of SSVEP decisions that each take `decision_s`.
+    pub fn flicker_metrics(&self, frequencies: &Frequencies, decision_s: f64) -> Metrics {
+        let (mut right, mut total) = (0.0, 0.0);
+        for (truth, row) in self.labels.iter().zip(&self.counts) {
+            for (called, &count) in self.labels.iter().zip(row) {
+                right +=
+                    f64::from(frequencies.get(truth) == frequencies.get(called)) * count as f64;
+                total += count as f64;
+            }
+        }
+        let metrics = self.metrics();
+        let bits = metrics.accuracy.map(|accuracy| bits_per_choice(self.labels.len(), accuracy));
+        Metrics {
+            frequency_accuracy: ratio(right, total),
+            bits_per_decision: bits,
+            bits_per_minute: bits.map(|bits| 60.0 * bits / decision_s),
+            ..metrics
+        }
     }
 
     /// The measures that follow from the counts alone.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use crate::{Decoder, Error, Recipe, Result, Stage, methods};
+use crate::{Decoder, Error, Frequencies, Recipe, Result, Stage, methods};
 
 pub(crate) const FORMAT_VERSION: u32 = 1;
 /// The one entry of the file's metadata. Several would be written in no fixed order.
@@ -29,6 +29,10 @@ pub struct Card {
     pub recipe: Recipe,
     pub seed: u64,
     pub classes: Vec<String>,
+    /// SSVEP only: the flicker rate of each class but `rest`, in Hz.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[schema(value_type = BTreeMap<String, f64>)]
+    pub frequencies: Frequencies,
     /// The electrodes of the model's input.
     pub electrodes: Vec<String>,
     /// The subject that the model was made for. Null for a pretrained model.

@@ -1,11 +1,17 @@
 use eeg::{
     Channel, Recording, SampleRate,
-    trials::{Notch, Pipeline, Reference, Trials},
+    trials::{Decisions, Notch, Pipeline, Reference, Trials},
 };
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Error, Fields, Result, settings};
+use crate::{Error, Fields, Paradigm, Result, settings};
+
+/// In one trial.
+const MOST_WINDOWS: f64 = 10_000.0;
+/// Times are rounded to this, so that sums of tenths are the same however they are made.
+const TICKS_A_SECOND: f64 = 1e6;
+const ONLY_SSVEP: &str = "only SSVEP has decision windows: leave it out";
 
 /// How trials are made from a recording. Each method has its own defaults; null turns a step off.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -20,8 +26,14 @@ pub struct Preprocessing {
     pub notch_hz: Option<NotchAt>,
     /// The rate of the trials, in Hz.
     pub sampling_rate: f64,
-    /// The start and end of a trial, from its event.
+    /// The start and end of a trial, from its event. SSVEP tiles it with decision windows.
     pub window_s: [f64; 2],
+    /// SSVEP only: the length of a decision window. Each is cut before it is filtered.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub decision_s: Option<f64>,
+    /// SSVEP only: the step by which windows slide for training. Null trains on the tiles alone.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stride_s: Option<f64>,
     /// The stretch whose mean is taken off each channel.
     pub baseline_s: Option<[f64; 2]>,
     /// The channels to use. Null takes every one that is a known electrode.
@@ -63,6 +75,8 @@ impl Preprocessing {
         notch_hz: None,
         sampling_rate: 64.0,
         window_s: [0.0, 0.8],
+        decision_s: None,
+        stride_s: None,
         baseline_s: None,
         channels: None,
         reference: None,
@@ -70,12 +84,52 @@ impl Preprocessing {
         clip_uv: Some(100.0),
     };
 
+    /// One second, after the customary latency of the visual response. There is no band-pass,
+    /// since each method's follows from the frequencies, and nothing that depends on the unit.
+    pub const USUAL_SSVEP: Self = Self {
+        band_hz: None,
+        notch_hz: Some(NotchAt::Detected(Mains::Mains)),
+        sampling_rate: 256.0,
+        window_s: [0.14, 1.14],
+        decision_s: Some(1.0),
+        clip_uv: None,
+        ..Self::USUAL_P300
+    };
+
     /// These settings with the given ones in their place.
-    pub(crate) fn with(&self, given: &Fields) -> Result<Self> {
+    pub(crate) fn with(&self, given: &Fields, paradigm: Paradigm) -> Result<Self> {
         let changed = settings::overlay(self, given)?;
+        changed.check_decisions(paradigm)?;
         changed.pipeline().validate().map_err(|error| Error::field(error.field, error.problem))?;
         settings::require_in("clip_uv", changed.clip_uv.unwrap_or(1.0), 1e-3..=1e9)?;
         Ok(changed)
+    }
+
+    fn check_decisions(&self, paradigm: Paradigm) -> Result<()> {
+        let refuse = |field, problem: &str| Err(Error::field(field, problem));
+        let decision_s = match (paradigm, self.decision_s, self.stride_s) {
+            (Paradigm::P300, None, None) => return Ok(()),
+            (Paradigm::P300, Some(_), _) => return refuse("decision_s", ONLY_SSVEP),
+            (Paradigm::P300, None, Some(_)) => return refuse("stride_s", ONLY_SSVEP),
+            (Paradigm::Ssvep, None, _) => return refuse("decision_s", "give it in seconds"),
+            (Paradigm::Ssvep, Some(decision_s), _) => decision_s,
+        };
+        let ([start, end], reach) = (self.window_s, eeg::limits::WINDOW_S);
+        settings::require_in("decision_s", decision_s, 0.05..=60.0)?;
+        settings::require_in("stride_s", self.stride_s.unwrap_or(1.0), 0.01..=60.0)?;
+        if start.abs() > reach || end.abs() > reach {
+            refuse("window_s", &format!("give seconds within {reach} s of the event"))
+        } else if self.baseline_s.is_some() {
+            refuse("baseline_s", "a decision sees only its own window: leave it out")
+        } else if self.starts_s(None).is_empty() {
+            let problem = format!("{start} to {end} s holds no window of {decision_s} s");
+            refuse("window_s", &format!("{problem}: lengthen it, or lower `decision_s`"))
+        } else if (end - start) / self.stride_s.unwrap_or(decision_s).min(decision_s) > MOST_WINDOWS
+        {
+            refuse("window_s", &format!("it holds over {MOST_WINDOWS} windows: shorten it"))
+        } else {
+            Ok(())
+        }
     }
 
     /// Refuses what [`cut`](Self::cut) would, as far as that is known without the signal.
@@ -88,17 +142,52 @@ impl Preprocessing {
         channels: &[Channel],
     ) -> Result<()> {
         let rate = SampleRate::new(rate_hz).map_err(Error::data)?;
-        let checked = self.pipeline().check_for(rate, pre_cut, channels);
+        let checked = match self.decisions() {
+            Some(decisions) => decisions.check_for(rate, pre_cut, channels),
+            None => self.pipeline().check_for(rate, pre_cut, channels),
+        };
         checked.map_err(|error| Error::field(error.field, error.problem).within("preprocessing"))
     }
 
-    /// Cuts a trial at each of `events`, which index the recording's.
+    /// Cuts a trial at each of `events`, which index the recording's, or else its decision
+    /// windows: those that tile it, and those that slide.
     pub fn cut(&self, recording: &Recording, events: &[usize]) -> Result<Trials> {
-        let mut trials = self.pipeline().cut(recording, events).map_err(Error::data)?;
+        let trials = match self.decisions() {
+            Some(decisions) => decisions.cut(recording, events),
+            None => self.pipeline().cut(recording, events),
+        };
+        let mut trials = trials.map_err(Error::data)?;
         if let Some(limit) = self.clip_uv.map(|uv| uv as f32) {
             trials.data.iter_mut().for_each(|sample| *sample = sample.min(limit).max(-limit));
         }
         Ok(trials)
+    }
+
+    /// Without the sliding windows, which serve only to train.
+    pub fn for_testing(&self) -> Self {
+        Self { stride_s: None, ..self.clone() }
+    }
+
+    /// Where the windows start that tile a trial, along with those that slide by `stride_s`.
+    pub(crate) fn starts_s(&self, stride_s: Option<f64>) -> Vec<f64> {
+        let Some(decision_s) = self.decision_s else { return Vec::new() };
+        let [start, end] = self.window_s;
+        let every = |step: f64| {
+            let starts = (0..=MOST_WINDOWS as u32).map(move |n| start + f64::from(n) * step);
+            starts.take_while(move |start| start + decision_s <= end + 1.0 / TICKS_A_SECOND)
+        };
+        let all = [decision_s].into_iter().chain(stride_s).flat_map(every);
+        let mut all: Vec<_> = all.map(|s| (s * TICKS_A_SECOND).round() / TICKS_A_SECOND).collect();
+        all.sort_by(f64::total_cmp);
+        all.dedup();
+        all
+    }
+
+    fn decisions(&self) -> Option<Decisions> {
+        self.decision_s.map(|_| Decisions {
+            pipeline: self.pipeline(),
+            starts_s: self.starts_s(self.stride_s),
+        })
     }
 
     fn pipeline(&self) -> Pipeline {
@@ -111,7 +200,7 @@ impl Preprocessing {
                 Some(NotchAt::Hz(hz)) => Notch::At(hz),
             },
             sampling_rate: self.sampling_rate,
-            window_s: self.window_s,
+            window_s: self.decision_s.map_or(self.window_s, |length| [0.0, length]),
             baseline_s: self.baseline_s,
             channels: self.channels.clone(),
             reference: match &self.reference {
@@ -124,7 +213,7 @@ impl Preprocessing {
         }
     }
 
-    /// Samples in a trial.
+    /// Samples in a trial, or in a decision window.
     pub fn steps(&self) -> usize {
         self.pipeline().steps()
     }
@@ -149,6 +238,8 @@ impl From<Pipeline> for Preprocessing {
             },
             sampling_rate: pipeline.sampling_rate,
             window_s: pipeline.window_s,
+            decision_s: None,
+            stride_s: None,
             baseline_s: pipeline.baseline_s,
             channels: pipeline.channels,
             reference: match pipeline.reference {

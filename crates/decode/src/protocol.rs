@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, ops::Range};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Catalog, Error, Result, Trial, TrialSet, settings::require_in};
+use crate::{Catalog, Error, Result, Source, Trial, TrialSet, settings::require_in};
 
 const MOST_FOLDS: usize = 100;
 const MOST_TRAIN_TRIALS: usize = 1_000_000_000;
@@ -16,6 +16,7 @@ pub enum Protocol {
     Chronological { test_fraction: f64, train_trials: Option<usize>, pool_others: bool },
     WithinSubject { folds: usize },
     CrossSession { last_only: bool },
+    CrossRun,
     CrossSubject,
 }
 
@@ -23,6 +24,7 @@ pub enum Protocol {
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ProtocolRequest {
+    #[serde(default)]
     #[schema(inline)]
     pub name: ProtocolName,
     /// `chronological`: the share of a subject's trials, at the end, to test on. 0.5 by default.
@@ -44,6 +46,7 @@ pub enum ProtocolName {
     Chronological,
     WithinSubject,
     CrossSession,
+    CrossRun,
     CrossSubject,
 }
 
@@ -68,14 +71,15 @@ impl ProtocolRequest {
             ProtocolName::CrossSession => {
                 Protocol::CrossSession { last_only: self.last_only.take().unwrap_or(false) }
             }
+            ProtocolName::CrossRun => Protocol::CrossRun,
             ProtocolName::CrossSubject => Protocol::CrossSubject,
         };
         let unused = [
             ("test_fraction", self.test_fraction.is_some(), "chronological"),
             ("train_trials", self.train_trials.is_some(), "chronological"),
-            ("pool_others", self.pool_others.is_some(), "chronological"),
+            ("pool_others", self.pool_others == Some(true), "chronological"),
             ("folds", self.folds.is_some(), "within_subject"),
-            ("last_only", self.last_only.is_some(), "cross_session"),
+            ("last_only", self.last_only == Some(true), "cross_session"),
         ];
         match unused.into_iter().find(|(_, is_given, _)| *is_given) {
             Some((field, _, owner)) => {
@@ -120,17 +124,18 @@ impl Protocol {
                 });
                 train.truncate(most);
             }
+            if *self == Self::CrossRun {
+                train.retain(|trial| trial.source.session == own[test.start].source.session);
+            }
             if self.uses_others() {
                 train.extend(dataset.trials().iter().filter(|t| t.source.subject != subject));
             }
             let test = &own[test];
             let tested = TrialSet::of(test);
             train.retain(|trial| !tested.overlaps(trial, span_s));
-            require_every_class(&train, dataset.classes())
-                .map_err(|lack| Error::Data(format!("{lack} (testing on {name})")))?;
-            Ok(Fold { name, train, test, warning })
+            Fold { name, train, test, warning }
         };
-        self.test_parts(own, dataset)?.into_iter().map(fold).collect()
+        Ok(self.test_parts(own, dataset)?.into_iter().map(fold).collect())
     }
 
     fn test_parts(&self, own: &[Trial], dataset: &Catalog) -> Result<Vec<(String, Range<usize>)>> {
@@ -153,6 +158,7 @@ impl Protocol {
                 let mut sessions = sessions(own)?;
                 Ok(if last_only { sessions.split_off(sessions.len() - 1) } else { sessions })
             }
+            Self::CrossRun => runs(own),
             Self::CrossSubject if count == dataset.trials().len() => Err(Error::data(
                 "`cross_subject` needs two subjects: upload another, or use `chronological`",
             )),
@@ -176,6 +182,31 @@ fn sessions(own: &[Trial]) -> Result<Vec<(String, Range<usize>)>> {
     Ok(sessions)
 }
 
+/// A recording whose run has no name is a run of its own.
+fn runs(own: &[Trial]) -> Result<Vec<(String, Range<usize>)>> {
+    let is_same_run = |a: &Trial, b: &Trial| {
+        a.source.run == b.source.run
+            && (a.source.run.is_some() || a.source.recording == b.source.recording)
+    };
+    let (mut runs, mut start) = (Vec::new(), 0);
+    for session in own.chunk_by(|a, b| a.source.session == b.source.session) {
+        for trials in session.chunk_by(is_same_run) {
+            let Source { recording, session: name, run, .. } = &*trials[0].source;
+            let of = name.as_ref().map(|name| format!(" of session {name}")).unwrap_or_default();
+            let name = format!("run {}{of}", run.as_ref().unwrap_or(recording));
+            if trials.len() == session.len() {
+                let cure = "upload recordings with another `run`, or use `within_subject`";
+                return Err(Error::Data(format!(
+                    "`cross_run` needs two runs in each session, and {name} is alone: {cure}"
+                )));
+            }
+            runs.push((name, start..start + trials.len()));
+            start += trials.len();
+        }
+    }
+    Ok(runs)
+}
+
 /// Refuses training trials among which a class is missing.
 pub fn require_every_class(train: &[impl AsRef<Trial>], classes: &[String]) -> Result<()> {
     let is_missing = |class: &usize| train.iter().all(|trial| trial.as_ref().class != *class);
@@ -197,7 +228,7 @@ pub fn require_every_class(train: &[impl AsRef<Trial>], classes: &[String]) -> R
 ///
 /// The last `fraction` of each subject's trials validate: neighbours in time overlap and are
 /// alike, so a random part would flatter the model. Trials that overlap them go to neither side.
-/// If either side would lack a class, nothing is held back.
+/// If either side would lack a class, nothing is held back. A trial's windows stay together.
 pub fn split_validation<T: AsRef<Trial> + Copy>(
     train: &[T],
     fraction: f64,
@@ -205,10 +236,11 @@ pub fn split_validation<T: AsRef<Trial> + Copy>(
 ) -> (Vec<T>, Vec<T>) {
     let (mut learn, mut validate) = (Vec::new(), Vec::new());
     for trials in train.chunk_by(|a, b| a.as_ref().person() == b.as_ref().person()) {
-        let held = (trials.len() as f64 * fraction).round() as usize;
-        let (early, late) = trials.split_at(trials.len() - held);
-        learn.extend_from_slice(early);
-        validate.extend_from_slice(late);
+        let whole: Vec<_> = trials.chunk_by(|a, b| std::ptr::eq(a.as_ref(), b.as_ref())).collect();
+        let held = (whole.len() as f64 * fraction).round() as usize;
+        let (early, late) = whole.split_at(whole.len() - held);
+        learn.extend(early.concat());
+        validate.extend(late.concat());
     }
     let held = TrialSet::of(&validate);
     learn.retain(|trial| !held.overlaps(trial.as_ref(), span_s));

@@ -5,7 +5,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use crate::{
-    Error, Fields, Paradigm, Preprocessing, Result, Stage, Trial, methods,
+    Catalog, Error, Fields, Fold, Paradigm, Preprocessing, Protocol, Result, Stage, Trial, methods,
     protocol::require_every_class,
 };
 
@@ -48,9 +48,47 @@ impl Recipe {
         Ok(changed)
     }
 
+    /// This SSVEP recipe with decision windows of another length.
+    pub fn deciding_in(&self, decision_s: f64, paradigm: Paradigm, stage: Stage) -> Result<Self> {
+        let given = Fields::from_iter([("decision_s".into(), decision_s.into())]);
+        let preprocessing = self.preprocessing.with(&given, paradigm)?;
+        Self { preprocessing, ..self.clone() }.with(&Fields::new(), stage)
+    }
+
+    /// Whether its method learns each class from trials, and not from its frequency alone.
+    pub fn learns_classes(&self) -> Result<bool> {
+        Ok(methods::named(&self.method)?.fewest_trials(self)? > 0)
+    }
+
+    /// The folds of one subject, if none of them lacks a class that the method must learn.
+    pub fn folds<'a>(
+        &self,
+        protocol: &Protocol,
+        dataset: &'a Catalog,
+        subject: &str,
+    ) -> Result<Vec<Fold<'a>>> {
+        if let classes @ ([] | [_]) = dataset.classes() {
+            let cure = "upload trials of another class, or check `labels`";
+            return Err(Error::Data(format!("there is no choice among {classes:?}: {cure}")));
+        }
+        let folds = protocol.folds(dataset, subject, self.preprocessing.span_s())?;
+        for Fold { name, train, .. } in &folds {
+            self.require_classes(train, dataset.classes())
+                .map_err(|lack| Error::Data(format!("{lack} (testing on {name})")))?;
+        }
+        Ok(folds)
+    }
+
+    fn require_classes(&self, train: &[impl AsRef<Trial>], classes: &[String]) -> Result<()> {
+        if self.learns_classes()? || train.is_empty() {
+            require_every_class(train, classes)?;
+        }
+        Ok(())
+    }
+
     /// Refuses training trials that are too few for the method.
     pub fn require_enough(&self, train: &[impl AsRef<Trial>], classes: &[String]) -> Result<()> {
-        require_every_class(train, classes)?;
+        self.require_classes(train, classes)?;
         let fewest = methods::named(&self.method)?.fewest_trials(self)?;
         let count = |class| train.iter().filter(|trial| trial.as_ref().class == class).count();
         match (0..classes.len()).find(|&class| count(class) < fewest) {
@@ -84,10 +122,14 @@ impl MethodRequest {
         let mut given = purpose.preprocessing.cloned().unwrap_or_default();
         given.extend(self.preprocessing.clone().unwrap_or_default());
         let defaults = parent.map_or(&own, |parent| &parent.preprocessing);
-        let preprocessing = defaults.with(&given).map_err(|error| match self.preprocessing {
-            Some(_) => here(error.within("preprocessing")),
-            None => error.within("preprocessing"),
-        })?;
+        let is_own = |field: &str| {
+            self.preprocessing.iter().flatten().any(|(own, _)| field.starts_with(own))
+        };
+        let preprocessing =
+            defaults.with(&given, purpose.paradigm).map_err(|error| match &error {
+                Error::Field { field, .. } if is_own(field) => here(error.within("preprocessing")),
+                _ => error.within("preprocessing"),
+            })?;
 
         let recipe = Recipe { method: self.name.clone(), settings, preprocessing };
         method.validate(purpose.stage, &recipe).map_err(here)?;

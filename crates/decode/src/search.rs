@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use crate::{Error, Fields, LearningCurve, Recipe, Result, Stage, methods, settings::require_in};
+use crate::{
+    Error, Fields, LearningCurve, Metrics, Recipe, Result, Stage, methods, settings::require_in,
+};
 
 const MOST_FITS: usize = 1000;
 
@@ -16,7 +18,8 @@ const MOST_FITS: usize = 1000;
 pub struct Search {
     /// Penalty weights. Each in turn is set at the corner of its L-curve.
     pub l_curves: Vec<Sweep>,
-    /// Then every combination of these is tried, and the best validation AUC wins.
+    /// Then every combination of these is tried, and the best validation AUC wins. With more than
+    /// two classes, the best balanced accuracy does.
     #[schema(value_type = BTreeMap<String, Vec<Value>>)]
     pub grid: BTreeMap<String, Vec<Value>>,
     /// The share of the training trials, at their end, on which the grid is scored.
@@ -59,8 +62,9 @@ pub struct LPoint {
 pub struct GridPoint {
     #[schema(value_type = Object)]
     pub settings: Fields,
-    /// On the validation part.
+    /// On the validation part, as is `balanced_accuracy`.
     pub auc: Option<f64>,
+    pub balanced_accuracy: Option<f64>,
     /// Why the method could not run with these settings.
     pub error: Option<String>,
 }
@@ -68,7 +72,7 @@ pub struct GridPoint {
 /// What one fit showed.
 pub(crate) struct Attempt {
     pub curve: LearningCurve,
-    pub auc: Option<f64>,
+    pub metrics: Metrics,
 }
 
 impl Default for Search {
@@ -140,15 +144,21 @@ impl Search {
 
         for settings in self.combinations() {
             let all = report.chosen.clone().into_iter().chain(settings.clone()).collect();
-            report.grid.push(match attempt(&all) {
-                Ok(Attempt { auc, .. }) => GridPoint { settings, auc, error: None },
-                Err(Error::Data(cause)) => GridPoint { settings, auc: None, error: Some(cause) },
+            let (Metrics { auc, balanced_accuracy, .. }, error) = match attempt(&all) {
+                Ok(Attempt { metrics, .. }) => (metrics, None),
+                Err(Error::Data(cause)) => (Metrics::default(), Some(cause)),
                 Err(other) => return Err(other),
-            });
+            };
+            report.grid.push(GridPoint { settings, auc, balanced_accuracy, error });
         }
-        let scored = report.grid.iter().rev().filter_map(|point| Some((point.auc?, point)));
+        let scored = report
+            .grid
+            .iter()
+            .rev()
+            .filter_map(|point| Some((point.auc.or(point.balanced_accuracy)?, point)));
         let (_, best) = scored.max_by(|a, b| a.0.total_cmp(&b.0)).ok_or_else(|| {
-            let cause = report.grid[0].error.as_deref().unwrap_or("the AUC is undefined");
+            let cause =
+                report.grid[0].error.as_deref().unwrap_or("the validation part lacks a class");
             Error::Data(format!("no point of the grid could be scored: {cause}"))
         })?;
         report.chosen.extend(best.settings.clone());

@@ -15,6 +15,14 @@ impl PageRequest {
         i64::from(self.limit) + 1
     }
 
+    /// A page of a list that is held in memory. Its cursors are places in that list.
+    pub fn of<T>(self, items: Vec<T>) -> Page<T> {
+        let numbered =
+            (1..).map(Uuid::from_u128).zip(items).filter(|(place, _)| *place > self.after);
+        let Page { items, next } = self.page(numbered.collect(), |(place, _)| *place);
+        Page { items: items.into_iter().map(|(_, item)| item).collect(), next }
+    }
+
     pub(crate) fn page<T>(self, mut items: Vec<T>, id: impl Fn(&T) -> Uuid) -> Page<T> {
         let has_more = items.len() > self.limit.into();
         items.truncate(self.limit.into());

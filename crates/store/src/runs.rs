@@ -42,6 +42,8 @@ pub struct RunState {
     pub label: String,
     /// The limit that its protocol set.
     pub train_trials: Option<i64>,
+    /// SSVEP: the length of its decision windows.
+    pub decision_s: Option<f64>,
     pub status: Status,
     /// How many times a worker has taken the run up.
     pub attempt: i32,
@@ -66,10 +68,13 @@ pub struct RunState {
 pub struct Run {
     #[sqlx(flatten)]
     pub state: RunState,
+    /// Equal for runs with the same settings, preprocessing, protocol and parent.
+    pub setup: String,
     pub metrics: Option<Value>,
     pub confusion: Option<Value>,
     pub averaged: Option<Value>,
     pub speller: Option<Value>,
+    pub rejection: Option<Value>,
 }
 
 /// A run with the parts that are too large for lists.
@@ -98,6 +103,7 @@ pub struct Results {
     pub confusion: Value,
     pub averaged: Value,
     pub speller: Value,
+    pub rejection: Value,
     pub test_sha256: String,
     pub folds: Value,
     pub scores: Value,
@@ -113,7 +119,10 @@ macro_rules! select {
                  error, warnings, seen, version, threads, created_at, started_at, finished_at,
                  (SELECT id FROM models WHERE run_id = runs.id ORDER BY fold DESC LIMIT 1) AS model,
                  label, (plan #>> '{protocol,train_trials}')::bigint AS train_trials,
-                 test_sha256, metrics, confusion, averaged, speller",
+                 (plan #>> '{preprocessing,decision_s}')::float8 AS decision_s,
+                 concat(plan->'settings', plan->'preprocessing', plan->'protocol', plan->'parent')
+                     AS setup,
+                 test_sha256, metrics, confusion, averaged, speller, rejection",
             $more_columns,
             " FROM runs WHERE lab_id = current_lab() ",
             $condition
@@ -196,7 +205,7 @@ pub async fn succeed(lease: &Lease, results: &Results) -> Result<()> {
     sqlx::query(
         "UPDATE runs SET status = 'succeeded', finished_at = now(),
              metrics = $2, confusion = $3, folds = $4, scores = $5, warnings = $6,
-             averaged = $7, speller = $8, test_sha256 = $9
+             averaged = $7, speller = $8, test_sha256 = $9, rejection = $10
          WHERE lab_id = current_lab() AND id = $1",
     )
     .bind(lease.task)
@@ -208,6 +217,7 @@ pub async fn succeed(lease: &Lease, results: &Results) -> Result<()> {
     .bind(&results.averaged)
     .bind(&results.speller)
     .bind(&results.test_sha256)
+    .bind(&results.rejection)
     .execute(&mut *transaction)
     .await?;
     Ok(transaction.commit().await?)

@@ -100,9 +100,11 @@ impl Lease {
 
     async fn expire_in(&self, term: Option<Duration>) -> Result<PgTransaction<'static>> {
         let mut transaction = self.tenant.begin().await?;
+        // A renewal that was waiting for the row must not take back a lease that was given up.
         let updated = sqlx::query(
             "UPDATE tasks SET leased_until = now() + $3 * interval '1 second'
-             WHERE lab_id = current_lab() AND id = $1 AND attempt = $2",
+             WHERE lab_id = current_lab() AND id = $1 AND attempt = $2
+                 AND leased_until IS NOT NULL",
         )
         .bind(self.task)
         .bind(self.attempt)

@@ -36,7 +36,7 @@ pub fn routes(routes: &mut ServiceConfig) {
 struct Selection {
     /// Ids, with commas between.
     jobs: String,
-    /// One of a run's `metrics`: `auc` by default.
+    /// One of a run's `metrics`: `auc` by default, or `accuracy` with more than two classes.
     metric: Option<String>,
     /// `csv` gives the table as a file, as does `Accept: text/csv`.
     #[param(inline)]
@@ -73,9 +73,15 @@ async fn compare_jobs(
     request: HttpRequest,
 ) -> ApiResult<HttpResponse> {
     let (mut entries, mut datasets) = (Vec::new(), BTreeMap::new());
-    for (mut entry, run) in query.entries(&lab).await? {
+    let (metric, runs) = query.entries(&lab).await?;
+    let lengths: Vec<_> = runs.iter().filter_map(|(_, run)| run.decision_s).collect();
+    let lengths_differ = lengths.iter().any(|length| *length != lengths[0]);
+    for (mut entry, run) in runs {
         if let Some(trials) = run.train_trials {
             entry.label += &format!(" on {trials} trials");
+        }
+        if let Some(seconds) = run.decision_s.filter(|_| lengths_differ) {
+            entry.label += &format!(" in {seconds} s");
         }
         if let Some(id) = run.dataset.filter(|_| !datasets.contains_key(&entry.dataset)) {
             datasets.insert(entry.dataset.clone(), super::datasets::find(&lab, id).await?.name);
@@ -89,7 +95,7 @@ async fn compare_jobs(
     let too_wide =
         || Problem::bad_field("jobs", format!("they make over {MOST_COLUMNS} columns: give fewer"));
     let comparison = web::block(compare).await.map_err(Problem::internal)?.ok_or_else(too_wide)?;
-    let (metric, warnings) = (query.metric().to_owned(), warnings(&comparison));
+    let warnings = warnings(&comparison);
     let compared = JobsCompared { metric, datasets, comparison, warnings };
 
     let accept = request.headers().get(header::ACCEPT).and_then(|value| value.to_str().ok());
@@ -147,13 +153,17 @@ struct CalibrationCurve {
 
 #[derive(Serialize, ToSchema)]
 struct CalibrationPoint {
-    train_trials: i64,
+    /// Null where the protocol set no limit.
+    train_trials: Option<i64>,
+    /// SSVEP only.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    decision_s: Option<f64>,
     mean: f64,
     /// The value of each subject who has one.
     subjects: BTreeMap<String, f64>,
 }
 
-/// The score against the number of training trials, from runs whose protocol set `train_trials`.
+/// The score against the number of training trials, and against the length of a decision window.
 #[utoipa::path(tag = "comparisons", params(Selection), responses((status = OK, body = Calibration)))]
 #[get("/v1/comparisons/calibration")]
 async fn compare_calibration(lab: Lab, query: Query<Selection>) -> ApiResult<Json<Calibration>> {
@@ -161,9 +171,12 @@ async fn compare_calibration(lab: Lab, query: Query<Selection>) -> ApiResult<Jso
         return Err(Problem::bad_field("format", "ask /v1/comparisons for these values as CSV"));
     }
     let mut curves = BTreeMap::<_, BTreeMap<_, BTreeMap<_, _>>>::new();
-    for (Entry { dataset, label, subject, cell, .. }, run) in query.entries(&lab).await? {
-        let Some((trials, value)) = run.train_trials.zip(cell.value) else { continue };
-        let point = curves.entry((dataset, label)).or_default().entry(trials).or_default();
+    let (metric, runs) = query.entries(&lab).await?;
+    for (Entry { dataset, label, subject, cell, .. }, run) in runs {
+        // Positive numbers are in the order of their bits.
+        let place = (run.train_trials, run.decision_s.map(f64::to_bits));
+        let Some(value) = cell.value.filter(|_| place != (None, None)) else { continue };
+        let point = curves.entry((dataset, label)).or_default().entry(place).or_default();
         if point.insert(subject, value).is_some() {
             return Err(Problem::bad_field(
                 "jobs",
@@ -171,55 +184,57 @@ async fn compare_calibration(lab: Lab, query: Query<Selection>) -> ApiResult<Jso
             ));
         }
     }
-    let point = |(train_trials, subjects): (i64, BTreeMap<String, f64>)| {
+    let point = |((train_trials, length), subjects): ((_, Option<u64>), BTreeMap<String, f64>)| {
         let mean = subjects.values().sum::<f64>() / subjects.len() as f64;
-        CalibrationPoint { train_trials, mean, subjects }
+        CalibrationPoint { train_trials, decision_s: length.map(f64::from_bits), mean, subjects }
     };
     let curves = curves.into_iter().map(|((dataset, label), points)| CalibrationCurve {
         dataset,
         label,
         points: points.into_iter().map(point).collect(),
     });
-    Ok(Json(Calibration { metric: query.metric().to_owned(), curves: curves.collect() }))
+    Ok(Json(Calibration { metric, curves: curves.collect() }))
 }
 
 impl Selection {
-    fn metric(&self) -> &str {
-        self.metric.as_deref().unwrap_or("auc")
-    }
-
-    /// The runs of the jobs that belong to a subject.
-    async fn entries(&self, lab: &Lab) -> ApiResult<Vec<(Entry, runs::RunState)>> {
+    /// The metric, and the runs of the jobs that belong to a subject.
+    async fn entries(&self, lab: &Lab) -> ApiResult<(String, Vec<(Entry, runs::RunState)>)> {
         let metrics: decode::Fields =
             serde_json::from_value(serde_json::to_value(Metrics::default())?)?;
-        if !metrics.contains_key(self.metric()) {
+        if self.metric.as_ref().is_some_and(|metric| !metrics.contains_key(metric)) {
             let known: Vec<_> = metrics.keys().collect();
             return Err(Problem::bad_field("metric", format!("give one of {known:?}")));
         }
-        let mut entries = Vec::new();
+        let mut all = Vec::new();
         for job in ids("jobs", &self.jobs, 1..=MOST_JOBS)?.into_iter().map(JobId) {
             let runs = runs::all(lab, job).await?;
             if runs.is_empty() {
                 return Err(Problem::no_such("job", job));
             }
-            entries.extend(runs.into_iter().filter_map(|runs::Run { state, metrics, .. }| {
-                let entry = Entry {
-                    job: job.to_string(),
-                    label: state.label.clone(),
-                    method: state.method.clone(),
-                    dataset: state.dataset?.to_string(),
-                    subject: state.subject.clone()?,
-                    cell: Cell {
-                        run: state.id.to_string(),
-                        value: metrics.and_then(|metrics| metrics[self.metric()].as_f64()),
-                        test_sha256: state.test_sha256.clone(),
-                        seen: state.seen,
-                    },
-                };
-                Some((entry, state))
-            }));
+            all.extend(runs);
         }
-        Ok(entries)
+        let mut confusions = all.iter().filter_map(|run| run.confusion.as_ref());
+        let has_no_auc = confusions.any(|confusion| confusion["labels"].get(2).is_some());
+        let metric = self.metric.as_deref().unwrap_or(if has_no_auc { "accuracy" } else { "auc" });
+
+        let entry = |runs::Run { state, setup, metrics, .. }| {
+            let entry = Entry {
+                job: state.job.to_string(),
+                label: state.label.clone(),
+                method: state.method.clone(),
+                setup,
+                dataset: state.dataset?.to_string(),
+                subject: state.subject.clone()?,
+                cell: Cell {
+                    run: state.id.to_string(),
+                    value: metrics.and_then(|metrics| metrics[metric].as_f64()),
+                    test_sha256: state.test_sha256.clone(),
+                    seen: state.seen,
+                },
+            };
+            Some((entry, state))
+        };
+        Ok((metric.to_owned(), all.into_iter().filter_map(entry).collect()))
     }
 }
 
@@ -252,7 +267,9 @@ async fn compare_runs(lab: Lab, query: Query<RunPair>) -> ApiResult<Json<McNemar
     let first = super::runs::scores(&lab, RunId(ids[0])).await?;
     let second = super::runs::scores(&lab, RunId(ids[1])).await?;
 
-    let key = |score: &TrialScore| (score.recording.clone(), score.event, score.label.clone());
+    let key = |score: &TrialScore| {
+        (score.recording.clone(), score.event, score.start_s.map(f64::to_bits), score.label.clone())
+    };
     let is_right = |score: &TrialScore| usize::from(score.predicted == score.label);
     let of_second: HashMap<_, _> =
         second.iter().map(|score| (key(score), is_right(score))).collect();

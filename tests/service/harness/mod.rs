@@ -24,11 +24,22 @@ pub async fn eventually<T>(what: &str, mut ask: impl AsyncFnMut() -> Option<T>) 
 }
 
 /// Says that a test is skipped. Under CI nothing may be.
-pub fn skip(lack: &str) {
+fn skip(lack: &str) {
     use std::io::Write;
     assert!(std::env::var("CI").as_deref() != Ok("true"), "{lack}");
     // Unlike `eprintln!`, this is shown for a test that passes.
     writeln!(std::io::stderr(), "skipped: {lack}").ok();
+}
+
+/// If not, the check that needs it is skipped.
+pub fn has_python_module(name: &str) -> bool {
+    let import =
+        std::process::Command::new("python3").args(["-c", &format!("import {name}")]).output();
+    let has_it = import.is_ok_and(|output| output.status.success());
+    if !has_it {
+        skip(&format!("Python has no {name}: run scripts/test"));
+    }
+    has_it
 }
 
 pub fn repository() -> &'static Path {

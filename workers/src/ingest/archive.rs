@@ -2,7 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use eeg::archive::{self, Found};
+use eeg::{
+    archive::{self, Found},
+    bids::Entities,
+};
 use store::{
     RecordingId,
     objects::{self, Object},
@@ -11,14 +14,13 @@ use store::{
 };
 
 use super::{storable, unreadable};
-use crate::{Error, Name, Result, error::patiently};
+use crate::{Name, Result, error::patiently};
 
 pub(super) async fn unpack(lease: &Lease, upload: &Recording, zip: PathBuf) -> Result<()> {
     let folder = tempfile::tempdir()?;
     let into = folder.path().to_owned();
     let found = tokio::task::spawn_blocking(move || archive::unpack(&zip, &into)).await?;
     let found = found.map_err(unreadable)?;
-    require_consistent_subjects(upload, &found)?;
 
     let mut recordings = Vec::new();
     for (index, one) in found.iter().enumerate() {
@@ -28,22 +30,20 @@ pub(super) async fn unpack(lease: &Lease, upload: &Recording, zip: PathBuf) -> R
             let put = async || objects::put(&lease.tenant, Object::Unpacked(id, index), file).await;
             files.push(patiently(put).await?);
         }
-        let Found { path, entities, .. } = one;
-        let subject = upload.subject.clone().or(entities.subject.clone());
-        let subject = Name::try_from(subject.unwrap_or_else(|| stand_in_subject(path)));
-        let subject = subject.map_err(|cure| Error::field("subject", format!("{path}: {cure}")))?;
+        let named = |given: &Option<String>, entity| name(given, entity, one, &found);
+        let subject = named(&upload.subject, |entities| &entities.subject);
         recordings.push(NewRecording {
             id,
             dataset: upload.dataset,
-            subject: Some(subject.into()),
-            session: upload.session.clone().or(entities.session.clone()),
-            run: upload.run.clone().or(entities.run.clone()),
+            subject: Some(subject.unwrap_or_else(|| stand_in_subject(&one.path, index))),
+            session: named(&upload.session, |entities| &entities.session),
+            run: named(&upload.run, |entities| &entities.run),
             files,
             archive: Some(Archive {
                 upload: upload.id,
                 file: upload.files[0].clone(),
                 recordings: found.len(),
-                path: storable(path),
+                path: storable(&one.path),
             }),
             options: upload.options.clone(),
         });
@@ -51,20 +51,21 @@ pub(super) async fn unpack(lease: &Lease, upload: &Recording, zip: PathBuf) -> R
     patiently(async || recordings::replace_archive(lease, &recordings).await).await
 }
 
-/// Where nothing names the subject, each recording is taken for one of their own. Merging two
-/// people by a guess would be the worse mistake.
-fn stand_in_subject(path: &str) -> String {
-    Path::new(path).with_extension("").to_string_lossy().into_owned()
+/// What the upload gives wins, unless it would merge what the zip tells apart.
+fn name(
+    given: &Option<String>,
+    entity: fn(&Entities) -> &Option<String>,
+    one: &Found,
+    all: &[Found],
+) -> Option<String> {
+    let own = entity(&one.entities);
+    let tells_apart = || all.iter().any(|other| entity(&other.entities) != own);
+    if own.is_some() && (given.is_none() || tells_apart()) { own.clone() } else { given.clone() }
 }
 
-fn require_consistent_subjects(upload: &Recording, found: &[Found]) -> Result<()> {
-    let mut named = found.iter().filter_map(|one| one.entities.subject.as_ref());
-    let first = named.next();
-    match named.find(|other| Some(*other) != first).zip(first) {
-        Some((other, first)) if upload.subject.is_some() => Err(Error::field(
-            "subject",
-            format!("the zip names its own, such as {first} and {other}: upload it without one"),
-        )),
-        _ => Ok(()),
-    }
+/// Where nothing names the subject, each recording is taken for one of their own. Merging two
+/// people by a guess would be the worse mistake.
+fn stand_in_subject(path: &str, index: usize) -> String {
+    let name = Name::try_from(Path::new(path).with_extension("").to_string_lossy().into_owned());
+    name.map_or_else(|_| format!("recording {} of a zip", index + 1), String::from)
 }

@@ -80,6 +80,7 @@ fn read(files: &[PathBuf], options: &ReadOptions, signal: &Path) -> Result<Decod
     let event = |(event, sample): (&eeg::Event, _)| Event {
         name: event.label.clone(),
         at: event.epoch().or(sample),
+        duration_s: event.duration_s,
         code: event.stimulus_code,
         character: event.character_index,
     };

@@ -1,8 +1,8 @@
-//! The score against the number of training trials, always on the same test trials.
+//! The score against the number of training trials, or against the length of a decision window.
 
 use std::collections::BTreeSet;
 
-use decode::{Protocol, ProtocolRequest};
+use decode::{Paradigm, Protocol, ProtocolRequest};
 use store::Tenant;
 
 use super::{
@@ -13,31 +13,71 @@ use super::{
 use crate::{Error, Result};
 
 const DEFAULT_TRAIN_TRIALS: [usize; 4] = [60, 120, 240, 480];
+const DEFAULT_DECISIONS_S: [f64; 4] = [0.25, 0.5, 0.75, 1.0];
 const MOST_POINTS: usize = 30;
 
 pub(super) async fn plan(tenant: &Tenant, request: &JobRequest) -> Result<Planned> {
     let subjects = PerSubject::select(tenant, request).await?;
+    let mut variants = Vec::new();
+    if request.model.is_some() || request.method.is_some() {
+        variants.push(finetune::variant(tenant, &subjects).await?);
+    }
+    if request.methods.is_some() || variants.is_empty() {
+        variants.extend(evaluate::variants(&subjects)?);
+    }
+    let (mut amounts, mut lengths) =
+        (request.train_trials.as_deref(), request.decision_s.as_deref());
+    match (amounts, lengths, subjects.paradigm()) {
+        (None, None, Paradigm::P300) => amounts = Some(&DEFAULT_TRAIN_TRIALS),
+        (None, None, Paradigm::Ssvep) => lengths = Some(&DEFAULT_DECISIONS_S),
+        _ => {}
+    }
+    if let Some(amounts) = amounts {
+        variants = by_amount(&subjects, &variants, amounts)?;
+    }
+    if let Some(lengths) = lengths {
+        variants = by_length(&subjects, &variants, lengths)?;
+    }
+    subjects.plan(&variants, Planned::default())
+}
+
+/// Every amount is tested on the same trials.
+fn by_amount(
+    subjects: &PerSubject<'_>,
+    methods: &[Variant],
+    amounts: &[usize],
+) -> Result<Vec<Variant>> {
     let Protocol::Chronological { train_trials: None, .. } = subjects.protocol else {
         let cure = "use `chronological`, and give `train_trials` beside it as a list";
         return Err(Error::field("protocol", cure));
     };
-    let amounts = request.train_trials.as_deref().unwrap_or(&DEFAULT_TRAIN_TRIALS);
     require_count("train_trials", amounts.len(), MOST_POINTS)?;
-
-    let mut methods = Vec::new();
-    if request.model.is_some() || request.method.is_some() {
-        methods.push(finetune::variant(tenant, &subjects).await?);
-    }
-    if request.methods.is_some() || methods.is_empty() {
-        methods.extend(evaluate::variants(&subjects)?);
-    }
     let mut variants = Vec::new();
     for method in methods {
         for &amount in BTreeSet::from_iter(amounts) {
-            let whole = request.protocol.clone().unwrap_or_default();
+            let whole = subjects.request.protocol.clone().unwrap_or_default();
             let protocol = ProtocolRequest { train_trials: Some(amount), ..whole }.resolve()?;
             variants.push(Variant { protocol, ..method.clone() });
         }
     }
-    subjects.plan(&variants, Planned::default())
+    Ok(variants)
+}
+
+fn by_length(
+    subjects: &PerSubject<'_>,
+    methods: &[Variant],
+    lengths: &[f64],
+) -> Result<Vec<Variant>> {
+    require_count("decision_s", lengths.len(), MOST_POINTS)?;
+    let mut lengths = lengths.to_vec();
+    lengths.sort_by(f64::total_cmp);
+    lengths.dedup();
+    let mut variants = Vec::new();
+    for method in methods {
+        for &length in &lengths {
+            let recipe = method.recipe.deciding_in(length, subjects.paradigm(), method.stage())?;
+            variants.push(Variant { recipe, ..method.clone() });
+        }
+    }
+    Ok(variants)
 }

@@ -18,6 +18,8 @@ use store::{
     runs::NewRun,
 };
 
+use tokio::{runtime::Handle, task::spawn_blocking};
+
 pub use self::request::JobRequest;
 use self::request::Kind;
 use crate::{Error, Result};
@@ -34,17 +36,23 @@ struct Planned {
 
 pub async fn submit(tenant: &Tenant, request: JobRequest) -> Result<Job> {
     let given = request.given()?;
-    let Planned { runs, warnings, dataset } = match request.kind {
-        Kind::Pretrain => pretrain::plan(tenant, &request).await?,
-        Kind::Finetune => finetune::plan(tenant, &request).await?,
-        Kind::Evaluate => evaluate::plan(tenant, &request).await?,
-        Kind::Search => search::plan(tenant, &request).await?,
-        Kind::Calibration => calibration::plan(tenant, &request).await?,
-        Kind::ExperimentA | Kind::ExperimentB => experiment::plan(tenant, &request).await?,
-        Kind::Simulate => simulate::plan(tenant, &request).await?,
-    };
-    let job = NewJob { kind: request.kind.name(), request: given, warnings, runs, dataset };
-    Ok(jobs::create(tenant, job).await?)
+    let (kind, own_tenant, runtime) = (request.kind.name(), tenant.clone(), Handle::current());
+    // Splitting every subject for every method can take seconds, which other requests must not wait.
+    let planning = spawn_blocking(move || runtime.block_on(plan(&own_tenant, request)));
+    let Planned { runs, warnings, dataset } = planning.await??;
+    Ok(jobs::create(tenant, NewJob { kind, request: given, warnings, runs, dataset }).await?)
+}
+
+async fn plan(tenant: &Tenant, request: JobRequest) -> Result<Planned> {
+    match request.kind {
+        Kind::Pretrain => pretrain::plan(tenant, &request).await,
+        Kind::Finetune => finetune::plan(tenant, &request).await,
+        Kind::Evaluate => evaluate::plan(tenant, &request).await,
+        Kind::Search => search::plan(tenant, &request).await,
+        Kind::Calibration => calibration::plan(tenant, &request).await,
+        Kind::ExperimentA | Kind::ExperimentB => experiment::plan(tenant, &request).await,
+        Kind::Simulate => simulate::plan(tenant, &request).await,
+    }
 }
 
 impl Planned {

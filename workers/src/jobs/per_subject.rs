@@ -1,10 +1,12 @@
 //! What the testing jobs share: a protocol, applied to each subject of a dataset.
 
-use std::rc::Rc;
+use std::{collections::BTreeSet, rc::Rc};
 
 use decode::{
-    Catalog, Extras, Fold, MethodRequest, Protocol, ProtocolRequest, Purpose, Recipe, Stage,
-    TrialSet, search::Search,
+    Catalog, Extras, Fold, MethodRequest, Paradigm, Protocol, ProtocolRequest, Purpose, Recipe,
+    Stage, TrialSet,
+    labels::{self, REST},
+    search::Search,
 };
 use store::{RunId, Tenant, runs::NewRun};
 
@@ -17,6 +19,8 @@ use crate::{
 
 const AVERAGES: std::ops::RangeInclusive<usize> = 2..=100;
 const MOST_AVERAGES: usize = 20;
+const SSVEP_THRESHOLDS: [f64; 6] = [0.5, 0.6, 0.7, 0.8, 0.9, 0.95];
+const MOST_THRESHOLDS: usize = 100;
 
 /// A model to fine-tune, which may not have been trained yet.
 pub(super) struct Ancestor {
@@ -68,22 +72,19 @@ impl<'a> PerSubject<'a> {
     ) -> Result<Self> {
         let protocol = request.protocol.clone().unwrap_or(default).resolve();
         let protocol = protocol.map_err(|error| error.within("protocol"))?;
-        let averages = request.averages.clone().unwrap_or_default();
-        if averages.len() > MOST_AVERAGES || !averages.iter().all(|size| AVERAGES.contains(size)) {
-            let (least, most) = AVERAGES.into_inner();
-            let problem = format!("give up to {MOST_AVERAGES} sizes, each from {least} to {most}");
-            return Err(Error::field("averages", problem));
-        }
-        let speller_matrix =
-            selection.dataset.speller_matrix.clone().map(TryInto::try_into).transpose()?;
+        let extras = extras(request, &selection)?;
         Ok(Self {
             request,
             protocol,
             catalog: selection.catalog(),
             subjects: choose_subjects(request, &selection)?,
             selection,
-            extras: Extras { search: None, averages, speller_matrix },
+            extras,
         })
+    }
+
+    pub fn paradigm(&self) -> Paradigm {
+        self.selection.paradigm
     }
 
     /// `path` is the method's place in the request.
@@ -98,13 +99,23 @@ impl<'a> PerSubject<'a> {
         } else {
             (Stage::Evaluate, "")
         };
+        let mut preprocessing = self.request.preprocessing.clone().unwrap_or_default();
+        if let Some(window_s) = self.selection.flicker_window_s() {
+            preprocessing.entry("window_s").or_insert(window_s.into());
+        }
         let purpose = Purpose {
             stage,
             paradigm: self.selection.paradigm,
-            preprocessing: self.request.preprocessing.as_ref(),
+            preprocessing: Some(&preprocessing),
             parent: ancestor.as_ref().map(|ancestor| &ancestor.recipe),
         };
         let recipe = method.resolve(purpose, path)?;
+        let cure = format!("raise `preprocessing.sampling_rate` for {}", recipe.method);
+        labels::require_below_nyquist(
+            self.catalog.frequencies(),
+            recipe.preprocessing.sampling_rate,
+            &cure,
+        )?;
         Ok(Variant {
             label: label(method, role),
             recipe,
@@ -121,7 +132,10 @@ impl<'a> PerSubject<'a> {
         planned.warn(self.selection.warnings.clone());
         for (index, variant) in variants.iter().enumerate() {
             let is_twin = |other: &&Variant| {
-                other.label == variant.label && other.protocol == variant.protocol
+                other.label == variant.label
+                    && other.protocol == variant.protocol
+                    && other.recipe.preprocessing.decision_s
+                        == variant.recipe.preprocessing.decision_s
             };
             let label = match variants[..index].iter().filter(is_twin).count() {
                 0 => variant.label.clone(),
@@ -129,12 +143,14 @@ impl<'a> PerSubject<'a> {
             };
             let mut obstacles = Vec::new();
             for subject in &self.subjects {
-                let folds = self.folds(subject, variant).unwrap_or_else(|cause| {
+                let narrowed = self.narrowed(subject, variant, &mut planned)?;
+                let catalog = narrowed.as_ref().unwrap_or(&self.catalog);
+                let folds = self.folds(catalog, subject, variant).unwrap_or_else(|cause| {
                     obstacles.push(cause);
                     Vec::new()
                 });
                 let seen = self.check_seen(variant, subject, &folds)?;
-                planned.runs.push(self.run(subject, variant, label.clone(), seen)?);
+                planned.runs.push(self.run(catalog, subject, variant, label.clone(), seen)?);
             }
             if obstacles.len() == self.subjects.len() {
                 return Err(obstacles.swap_remove(0));
@@ -144,17 +160,40 @@ impl<'a> PerSubject<'a> {
         Ok(planned)
     }
 
-    /// The subject's folds, if the variant can learn from each.
-    fn folds(&self, subject: &str, variant: &Variant) -> Result<Vec<Fold<'_>>> {
+    /// For SSVEP, the classes that occur in the run's recordings and that its method can call.
+    fn narrowed(
+        &self,
+        subject: &str,
+        variant: &Variant,
+        planned: &mut Planned,
+    ) -> Result<Option<Catalog>> {
+        if self.paradigm() != Paradigm::Ssvep {
+            return Ok(None);
+        }
         let Variant { recipe, protocol, .. } = variant;
-        self.selection
-            .used_by(subject, protocol)
-            .try_for_each(|recording| recording.check(recipe))?;
+        let trials = self.selection.used_by(subject, protocol).flat_map(|used| &used.trials);
+        let mut kept: BTreeSet<_> = trials.map(|trial| trial.class).collect();
+        let rest = self.catalog.classes().iter().position(|class| class == REST);
+        if !recipe.learns_classes()? && rest.is_some_and(|rest| kept.remove(&rest)) {
+            planned.warn([labels::rest_is_left_out(&recipe.method)]);
+        }
+        Ok(Some(self.catalog.only(|class| kept.contains(&class))))
+    }
+
+    /// The subject's folds, if the variant can learn from each.
+    fn folds<'c>(
+        &self,
+        catalog: &'c Catalog,
+        subject: &str,
+        variant: &Variant,
+    ) -> Result<Vec<Fold<'c>>> {
+        let Variant { recipe, protocol, .. } = variant;
+        for recording in self.selection.used_by(subject, protocol) {
+            recording.check(recipe, catalog.frequencies())?;
+        }
         let blame = |cause| Error::field("protocol", format!("subject {subject}: {cause}"));
-        let folds =
-            protocol.folds(&self.catalog, subject, recipe.preprocessing.span_s()).map_err(blame)?;
-        let is_enough =
-            |fold: &Fold<'_>| recipe.require_enough(&fold.train, self.catalog.classes());
+        let folds = recipe.folds(protocol, catalog, subject).map_err(blame)?;
+        let is_enough = |fold: &Fold<'_>| recipe.require_enough(&fold.train, catalog.classes());
         folds.iter().try_for_each(is_enough).map_err(blame)?;
         Ok(folds)
     }
@@ -162,7 +201,10 @@ impl<'a> PerSubject<'a> {
     fn check_seen(&self, variant: &Variant, subject: &str, folds: &[Fold<'_>]) -> Result<bool> {
         let Some(ancestor) = &variant.ancestor else { return Ok(false) };
         let tested = folds.iter().flat_map(|fold| fold.test);
-        let seen = tested.filter(|trial| ancestor.seen.contains(trial)).count();
+        // Overlap counts, since events that were mended by a few samples make no new trials.
+        let span_s =
+            variant.recipe.preprocessing.span_s().min(ancestor.recipe.preprocessing.span_s());
+        let seen = tested.filter(|trial| ancestor.seen.overlaps(trial, span_s)).count();
         if seen == 0 || self.request.allow_seen == Some(true) {
             return Ok(seen > 0);
         }
@@ -173,10 +215,18 @@ impl<'a> PerSubject<'a> {
         Err(Error::field("model", problem))
     }
 
-    fn run(&self, subject: &str, variant: &Variant, label: String, seen: bool) -> Result<NewRun> {
+    fn run(
+        &self,
+        catalog: &Catalog,
+        subject: &str,
+        variant: &Variant,
+        label: String,
+        seen: bool,
+    ) -> Result<NewRun> {
         let parent = variant.ancestor.as_ref().map(|ancestor| ancestor.parent);
         let training = Training {
             recipe: variant.recipe.clone(),
+            frequencies: catalog.frequencies().clone(),
             parent,
             protocol: Some(variant.protocol.clone()),
             subject: Some(subject.to_owned()),
@@ -184,7 +234,7 @@ impl<'a> PerSubject<'a> {
         };
         let data =
             self.selection.used_by(subject, &variant.protocol).map(|r| r.data.clone()).collect();
-        let classes = self.selection.classes.clone();
+        let classes = catalog.classes().to_vec();
         let plan = Plan::new(self.request.seed(), classes, data, Task::Training(training.into()));
         Ok(NewRun {
             id: RunId::generate(),
@@ -200,6 +250,29 @@ impl<'a> PerSubject<'a> {
             seen,
         })
     }
+}
+
+fn extras(request: &JobRequest, selection: &Selection) -> Result<Extras> {
+    let is_ssvep = selection.paradigm == Paradigm::Ssvep;
+    let averages = request.averages.clone().unwrap_or_default();
+    if is_ssvep && !averages.is_empty() {
+        let problem = "SSVEP windows differ in phase, and would cancel: raise `decision_s` instead";
+        return Err(Error::field("averages", problem));
+    }
+    if averages.len() > MOST_AVERAGES || !averages.iter().all(|size| AVERAGES.contains(size)) {
+        let (least, most) = AVERAGES.into_inner();
+        let problem = format!("give up to {MOST_AVERAGES} sizes, each from {least} to {most}");
+        return Err(Error::field("averages", problem));
+    }
+    let usual = || if is_ssvep { SSVEP_THRESHOLDS.into() } else { Vec::new() };
+    let thresholds = request.rejection_thresholds.clone().unwrap_or_else(usual);
+    if thresholds.len() > MOST_THRESHOLDS || !thresholds.iter().all(|p| (0.0..=1.0).contains(p)) {
+        let problem = format!("give up to {MOST_THRESHOLDS} probabilities, each from 0 to 1");
+        return Err(Error::field("rejection_thresholds", problem));
+    }
+    let speller_matrix =
+        selection.dataset.speller_matrix.clone().map(TryInto::try_into).transpose()?;
+    Ok(Extras { search: None, averages, speller_matrix, rejection_thresholds: thresholds })
 }
 
 /// The request's `subjects`, or all, in their natural order.

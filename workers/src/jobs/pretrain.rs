@@ -13,7 +13,7 @@ use crate::{
 const MOST_DATASETS: usize = 100;
 
 pub(super) async fn plan(tenant: &Tenant, request: &JobRequest) -> Result<Planned> {
-    let method = request.required("method", &request.method)?;
+    let method = &request.method.clone().unwrap_or_else(|| MethodRequest::named("erpenet"));
     let mut selections = select(tenant, request).await?;
     for exclusion in request.exclude.iter().flatten() {
         let selection = selections.iter().find(|s| s.dataset.id == exclusion.dataset);
@@ -69,13 +69,14 @@ pub(super) fn add_run(
 
     let classes = selections[0].classes.clone();
     let recordings = || selections.iter().flat_map(|selection| &selection.recordings);
-    recordings().try_for_each(|recording| recording.check(&recipe))?;
+    recordings().try_for_each(|recording| recording.check(&recipe, &Default::default()))?;
     let catalog = Catalog::new(classes.clone(), recordings().map(|r| r.trials.clone()).collect());
     recipe.require_enough(catalog.trials(), &classes).map_err(|e| Error::field("datasets", e))?;
 
     let id = RunId::generate();
     let training = Training {
         recipe: recipe.clone(),
+        frequencies: Default::default(),
         parent: None,
         protocol: None,
         subject: None,

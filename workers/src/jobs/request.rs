@@ -41,15 +41,23 @@ impl Kind {
 
     /// The fields that it takes besides `kind` and `seed`.
     fn fields(self) -> Vec<&'static str> {
-        const TESTING: &[&str] = &["dataset", "subjects", "protocol", "preprocessing", "averages"];
+        const TESTING: &[&str] = &[
+            "dataset",
+            "subjects",
+            "protocol",
+            "preprocessing",
+            "averages",
+            "rejection_thresholds",
+        ];
         let (shared, own): (_, &[_]) = match self {
             Self::Pretrain => (&[][..], &["datasets", "exclude", "method", "preprocessing"]),
             Self::Finetune => (TESTING, &["model", "method", "allow_seen"]),
             Self::Evaluate => (TESTING, &["methods"]),
             Self::Search => (TESTING, &["method", "search", "model", "allow_seen"]),
-            Self::Calibration => {
-                (TESTING, &["train_trials", "methods", "model", "method", "allow_seen"])
-            }
+            Self::Calibration => (
+                TESTING,
+                &["train_trials", "decision_s", "methods", "model", "method", "allow_seen"],
+            ),
             Self::ExperimentA | Self::ExperimentB => {
                 (TESTING, &["datasets", "methods", "finetune", "allow_seen"])
             }
@@ -81,7 +89,7 @@ pub struct JobRequest {
     pub dataset: Option<DatasetId>,
     /// All of the dataset's by default.
     pub subjects: Option<Vec<String>>,
-    /// `pretrain` and `search` need it. With `model`, it changes how that is fine-tuned.
+    /// `search` needs it, and `pretrain` takes `erpenet` by default. With `model`, it changes how that is fine-tuned.
     pub method: Option<MethodRequest>,
     /// `evaluate`, `calibration` and the experiments: each is run on each subject.
     pub methods: Option<Vec<MethodRequest>>,
@@ -92,10 +100,15 @@ pub struct JobRequest {
     pub preprocessing: Option<Fields>,
     /// Also score averages of this many test trials of one class, such as `[2, 5]`.
     pub averages: Option<Vec<usize>>,
+    /// Also score the decisions whose probability reaches each of these, such as `[0.6, 0.8]`. By
+    /// default several for SSVEP, and none for P300.
+    pub rejection_thresholds: Option<Vec<f64>>,
     /// `search`: what to try. By default the search of the method's paper, if it has one.
     pub search: Option<Search>,
     /// `calibration`: the numbers of training trials to try.
     pub train_trials: Option<Vec<usize>>,
+    /// `calibration` of SSVEP: the lengths of the decision window to try.
+    pub decision_s: Option<Vec<f64>>,
     /// The experiments: settings of the pretrained methods for their training on each subject.
     #[schema(value_type = Option<Object>)]
     pub finetune: Option<Fields>,

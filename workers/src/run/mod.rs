@@ -4,7 +4,10 @@ mod simulate;
 mod train;
 
 use anyhow::Context;
-use decode::{Catalog, Corpus, Preprocessing};
+use decode::{
+    Catalog, Corpus, Preprocessing,
+    labels::{self, REST},
+};
 use eeg::simulate::Generator;
 use store::{
     JobId, RunId, Tenant,
@@ -36,7 +39,12 @@ pub(crate) async fn carry_out(lease: &Lease) -> Result<()> {
     let trials =
         patiently(async || cut(&lease.tenant, &data, &classes, preprocessing).await).await?;
     match task {
-        Task::Training(training) => train::carry_out(&run, *training, trials, seed).await,
+        Task::Training(training) => {
+            let mut mapped = data.iter().flat_map(|data| data.labels.values());
+            let lacks_rest = mapped.any(|class| class == REST && !classes.contains(class));
+            let warning = lacks_rest.then(|| labels::rest_is_left_out(&training.recipe.method));
+            train::carry_out(&run, *training, trials, seed, warning).await
+        }
         Task::Simulation(simulation) => simulate::carry_out(&run, simulation, trials, seed).await,
     }
 }

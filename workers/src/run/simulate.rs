@@ -3,7 +3,10 @@
 use std::{fs::File, io::BufWriter, path::Path};
 
 use decode::{Catalog, Corpus, Montage};
-use eeg::{Channel, simulate::Generator};
+use eeg::{
+    Channel,
+    simulate::{Flicker, Generator},
+};
 use sha2::{Digest, Sha256};
 use store::{
     RecordingId,
@@ -13,7 +16,12 @@ use store::{
 };
 
 use super::Run;
-use crate::{Error, Result, error::patiently, ingest, plan::Simulation};
+use crate::{
+    Error, Result,
+    error::patiently,
+    ingest,
+    plan::{SimulatedTrials, Simulation},
+};
 
 pub(super) async fn carry_out(
     run: &Run<'_>,
@@ -27,10 +35,8 @@ pub(super) async fn carry_out(
     let folder = tempfile::tempdir()?;
     let file = folder.path().join("simulated.edf");
     let path = file.clone();
-    tokio::task::spawn_blocking(move || {
-        write(&simulation, &generator(&catalog, &corpus)?, seed, &path)
-    })
-    .await??;
+    tokio::task::spawn_blocking(move || write(&simulation, &catalog, &corpus, seed, &path))
+        .await??;
 
     let stored =
         patiently(async || objects::put(tenant, Object::Upload(id, 0), &file).await).await?;
@@ -63,11 +69,24 @@ fn generator(catalog: &Catalog, corpus: &Corpus) -> Result<Generator> {
     Generator::fit(&of_class(1)?.items, &of_class(0)?.items, &channels).map_err(Error::refused)
 }
 
-fn write(simulation: &Simulation, generator: &Generator, seed: u64, to: &Path) -> Result<()> {
-    let Simulation { subject, targets, nontargets, snr_db, .. } = simulation;
+fn write(
+    simulation: &Simulation,
+    catalog: &Catalog,
+    corpus: &Corpus,
+    seed: u64,
+    to: &Path,
+) -> Result<()> {
+    let Simulation { ref subject, trials, snr_db, .. } = *simulation;
     let digest = Sha256::digest(format!("{seed} {subject}"));
     let own_seed = digest.iter().take(8).fold(0, |seed, &byte| seed << 8 | u64::from(byte));
-    let recording =
-        generator.record(own_seed, *targets, *nontargets, *snr_db).map_err(Error::refused)?;
+    let recording = match trials {
+        SimulatedTrials::P300 { targets, nontargets } => {
+            generator(catalog, corpus)?.record(own_seed, targets, nontargets, snr_db)
+        }
+        SimulatedTrials::Ssvep { trials, trial_s } => {
+            Flicker { trials, trial_s, snr_db }.record(own_seed)
+        }
+    };
+    let recording = recording.map_err(Error::refused)?;
     Ok(eeg::formats::edf::write(&recording, BufWriter::new(File::create(to)?))?)
 }

@@ -44,6 +44,7 @@ pub(super) async fn carry_out(
     training: Training,
     (catalog, corpus): (Catalog, Corpus),
     seed: u64,
+    warning: Option<String>,
 ) -> Result<()> {
     let parent = match training.parent {
         Some(parent) => Some(patiently(async || load(&run.lease.tenant, parent).await).await?),
@@ -51,7 +52,8 @@ pub(super) async fn carry_out(
     };
     let (reporter, reports) = watch::channel(Progress::default());
     let work = tokio::task::spawn_blocking(move || {
-        let Training { recipe, extras, protocol, subject, .. } = &training;
+        let Training { recipe, frequencies, extras, protocol, subject, .. } = &training;
+        let catalog = catalog.flickering_at(frequencies.clone());
         let (catalog, corpus, model) = (&catalog, &corpus, parent.as_ref().map(|p| &p.model));
         let experiment = Experiment { recipe, seed, catalog, corpus, parent: model, extras };
         // Nobody listens once the lease has been let go, and then the training stops.
@@ -61,10 +63,11 @@ pub(super) async fn carry_out(
             Ok(()) => ControlFlow::Continue(()),
             Err(_) => ControlFlow::Break(()),
         };
-        let outcome = match protocol.as_ref().zip(subject.as_ref()) {
+        let mut outcome = match protocol.as_ref().zip(subject.as_ref()) {
             Some((protocol, subject)) => experiment.test(protocol, subject, &mut monitor)?,
             None => experiment.pretrain(&mut monitor)?,
         };
+        outcome.warnings.extend(warning);
         results(outcome, parent.as_ref())
     });
     let results = tokio::select! {
@@ -102,6 +105,7 @@ fn results(outcome: Outcome, parent: Option<&LoadedParent>) -> Result<Results> {
         confusion: to_value(outcome.confusion)?,
         averaged: to_value(outcome.averaged)?,
         speller: to_value(outcome.speller)?,
+        rejection: to_value(outcome.rejection)?,
         test_sha256: outcome.test_sha256,
         folds: to_value(folds)?,
         scores: to_value(outcome.scores)?,

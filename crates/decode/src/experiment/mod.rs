@@ -6,7 +6,6 @@ mod scoring;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use self::outcome::ScoredFold;
 pub use self::outcome::{Averaged, FoldOutcome, FoldReport, Outcome, TrialScore};
 use crate::{
     Catalog, Corpus, EARLIEST_TRIALS, Error, Example, Fit, Lesson, Model, Monitor, Progress,
@@ -34,6 +33,8 @@ pub struct Extras {
     /// The sizes of the averages of test trials that are scored too.
     pub averages: Vec<usize>,
     pub speller_matrix: Option<SpellerMatrix>,
+    /// The probabilities below which decisions are also counted as withheld.
+    pub rejection_thresholds: Vec<f64>,
 }
 
 /// Makes the progress of a run from that of each of its fits.
@@ -61,7 +62,7 @@ impl Experiment<'_> {
         subject: &str,
         monitor: Monitor<'_>,
     ) -> Result<Outcome> {
-        let folds = protocol.folds(self.catalog, subject, self.recipe.preprocessing.span_s())?;
+        let folds = self.recipe.folds(protocol, self.catalog, subject)?;
         let person = folds[0].test[0].person();
         let earliest = self.earliest(person);
         let pupil = Pupil { dataset: person.0, subject, earliest: &earliest };
@@ -70,7 +71,8 @@ impl Experiment<'_> {
 
         let mut scored = Vec::new();
         for fold in folds {
-            let (train, test) = (self.corpus.examples(fold.train), self.corpus.examples(fold.test));
+            let (train, test) =
+                (self.corpus.examples(fold.train), self.tiles(self.corpus.examples(fold.test)));
             if test.is_empty() {
                 let cure = "check `preprocessing.reject_uv` and `preprocessing.window_s`";
                 return Err(Error::Data(format!("all of {} were dropped: {cure}", fold.name)));
@@ -105,19 +107,28 @@ impl Experiment<'_> {
             let cure = "train on more, or raise `search.validation_fraction`";
             return Err(Error::Data(format!("the validation part lacks a class: {cure}")));
         }
-        let lesson = self.lesson(&learn, whole.pupil);
+        let (lesson, validate) = (self.lesson(&learn, whole.pupil), self.tiles(validate));
         search.run(&mut |settings| {
             let recipe = self.recipe.with(settings, lesson.stage)?;
             let fit = self.fit(&recipe, &lesson, meter)?;
             let report = self.score("", &recipe, &lesson, fit, &validate)?.outcome.report;
-            Ok(Attempt { curve: report.curve, auc: report.metrics.auc })
+            Ok(Attempt { curve: report.curve, metrics: report.metrics })
         })
     }
 
     fn lesson<'a>(&'a self, examples: &'a [Example<'a>], pupil: Option<Pupil<'a>>) -> Lesson<'a> {
         let Self { recipe, seed, parent, .. } = *self;
         let stage = if parent.is_some() { Stage::Finetune } else { Stage::Evaluate };
-        Lesson { stage, examples, pupil, parent, preprocessing: &recipe.preprocessing, seed }
+        let (classes, frequencies) = (self.catalog.classes(), self.catalog.frequencies());
+        let preprocessing = &recipe.preprocessing;
+        Lesson { stage, examples, classes, frequencies, pupil, parent, preprocessing, seed }
+    }
+
+    /// Without the decision windows that slide: those that are scored do not overlap.
+    fn tiles<'a>(&self, mut examples: Vec<Example<'a>>) -> Vec<Example<'a>> {
+        let tiles = self.recipe.preprocessing.starts_s(None);
+        examples.retain(|example| example.start_s.is_none_or(|start| tiles.contains(&start)));
+        examples
     }
 
     fn fit<'a>(
@@ -155,16 +166,5 @@ impl Experiment<'_> {
         let own = self.catalog.by_subject().find(|trials| trials[0].person() == person);
         let examples = self.corpus.examples(own.unwrap_or_default());
         examples.iter().take(EARLIEST_TRIALS).map(|example| example.signal).collect()
-    }
-
-    fn sum_up(&self, folds: Vec<ScoredFold>) -> Outcome {
-        let Extras { averages, speller_matrix, .. } = self.extras;
-        Outcome::of(
-            folds,
-            self.catalog.classes(),
-            averages,
-            speller_matrix.as_ref(),
-            self.corpus.warnings(),
-        )
     }
 }

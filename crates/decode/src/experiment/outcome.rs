@@ -4,11 +4,12 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
+use super::Experiment;
 use crate::{
-    Card, Confusion, Evidence, LearningCurve, Metrics, Trial, TrialSet,
+    Card, Confusion, Evidence, LearningCurve, Metrics, Rejection, Trial, TrialSet,
     metrics::{auc, mean},
     search::SearchReport,
-    speller::{self, SpellerMatrix, Spelling},
+    speller::{self, Spelling},
 };
 
 pub struct Outcome {
@@ -16,6 +17,7 @@ pub struct Outcome {
     pub confusion: Confusion,
     pub averaged: Vec<Averaged>,
     pub speller: Vec<Spelling>,
+    pub rejection: Vec<Rejection>,
     /// Of the scored trials and their labels.
     pub test_sha256: String,
     pub folds: Vec<FoldOutcome>,
@@ -49,6 +51,9 @@ pub struct TrialScore {
     pub recording: String,
     /// Its place among the recording's events, from 0.
     pub event: usize,
+    /// SSVEP only: where the decision window starts, in seconds from the event.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub start_s: Option<f64>,
     pub fold: usize,
     pub label: String,
     pub predicted: String,
@@ -65,8 +70,12 @@ pub struct Averaged {
     pub confusion: Confusion,
 }
 
-/// A trial, and what a model made of it.
-pub(super) type Answer = (Trial, Evidence);
+/// A trial or one of its decision windows, and what a model made of it.
+pub(super) struct Answer {
+    pub trial: Trial,
+    pub start_s: Option<f64>,
+    pub evidence: Evidence,
+}
 
 pub(super) struct ScoredFold {
     pub outcome: FoldOutcome,
@@ -76,51 +85,56 @@ pub(super) struct ScoredFold {
     pub warnings: Vec<String>,
 }
 
-/// Counts add up over the folds. Scores of different models share no scale, so AUC is a mean.
-pub(super) fn measure(classes: &[String], folds: &[&[Answer]]) -> (Metrics, Confusion) {
-    let answers = folds.iter().copied().flatten();
-    let confusion =
-        Confusion::count(classes, answers.map(|(t, evidence)| (t.class, evidence.class())));
-    let auc_of = |answers: &&[Answer]| {
-        auc(answers.iter().filter_map(|(t, evidence)| Some((evidence.score()?, t.class == 1))))
-    };
-    (Metrics { auc: mean(folds.iter().filter_map(auc_of)), ..confusion.metrics() }, confusion)
-}
+impl Experiment<'_> {
+    /// Counts add up over the folds. Scores of different models share no scale, so AUC is a mean.
+    pub(super) fn measure(&self, folds: &[&[Answer]]) -> (Metrics, Confusion) {
+        let pairs = folds.iter().copied().flatten().map(|a| (a.trial.class, a.evidence.class()));
+        let confusion = Confusion::count(self.catalog.classes(), pairs);
+        let auc_of = |answers: &&[Answer]| {
+            auc(answers.iter().filter_map(|a| Some((a.evidence.score()?, a.trial.class == 1))))
+        };
+        let metrics = match self.recipe.preprocessing.decision_s {
+            Some(decision_s) => confusion.flicker_metrics(self.catalog.frequencies(), decision_s),
+            None => confusion.metrics(),
+        };
+        (Metrics { auc: mean(folds.iter().filter_map(auc_of)), ..metrics }, confusion)
+    }
 
-impl Outcome {
-    pub(super) fn of(
-        folds: Vec<ScoredFold>,
-        classes: &[String],
-        averages: &[usize],
-        matrix: Option<&SpellerMatrix>,
-        mut warnings: Vec<String>,
-    ) -> Self {
+    pub(super) fn sum_up(&self, folds: Vec<ScoredFold>) -> Outcome {
         let single: Vec<_> = folds.iter().map(|fold| &fold.answers[..]).collect();
-        let (mut metrics, confusion) = measure(classes, &single);
+        let (mut metrics, confusion) = self.measure(&single);
         let of_folds = || folds.iter().map(|fold| &fold.outcome.report.metrics);
         metrics.reconstruction_error = mean(of_folds().filter_map(|m| m.reconstruction_error));
         metrics.compression_ratio = mean(of_folds().filter_map(|m| m.compression_ratio));
 
         let averaged = |(index, &trials): (usize, &usize)| {
             let answers: Vec<_> = folds.iter().map(|fold| &fold.averaged[index][..]).collect();
-            let (metrics, confusion) = measure(classes, &answers);
+            let (metrics, confusion) = self.measure(&answers);
             Averaged { trials, metrics, confusion }
         };
         let answers = || single.iter().copied().flatten();
+        let flashes = answers().filter(|answer| answer.start_s.is_none());
         let flashes: Vec<_> =
-            answers().filter_map(|(t, evidence)| Some((t, evidence.score()?))).collect();
+            flashes.filter_map(|a| Some((&a.trial, a.evidence.score()?))).collect();
+        let decision = |Answer { trial, evidence, .. }: &Answer| {
+            (evidence.probabilities()[evidence.class()], evidence.class() == trial.class)
+        };
+        let decisions: Vec<_> = answers().map(decision).collect();
+        let thresholds = self.extras.rejection_thresholds.iter();
+        let mut warnings = self.corpus.warnings();
         for warning in folds.iter().flat_map(|fold| &fold.warnings) {
             if !warnings.contains(warning) {
                 warnings.push(warning.clone());
             }
         }
-        Self {
+        Outcome {
             metrics,
             confusion,
-            averaged: averages.iter().enumerate().map(averaged).collect(),
-            speller: speller::spell(&flashes, matrix),
-            test_sha256: fingerprint(answers().map(|(trial, _)| trial)),
-            scores: scores(classes, &single),
+            averaged: self.extras.averages.iter().enumerate().map(averaged).collect(),
+            speller: speller::spell(&flashes, self.extras.speller_matrix.as_ref()),
+            rejection: thresholds.map(|&threshold| Rejection::at(threshold, &decisions)).collect(),
+            test_sha256: fingerprint(answers(), self.recipe.preprocessing.decision_s),
+            scores: scores(self.catalog.classes(), &single),
             warnings,
             folds: folds.into_iter().map(|fold| fold.outcome).collect(),
         }
@@ -130,9 +144,10 @@ impl Outcome {
 fn scores(classes: &[String], folds: &[&[Answer]]) -> Vec<TrialScore> {
     let numbered =
         folds.iter().enumerate().flat_map(|(fold, all)| all.iter().map(move |a| (fold, a)));
-    let score = |(fold, (trial, evidence)): (usize, &Answer)| TrialScore {
+    let score = |(fold, Answer { trial, start_s, evidence }): (usize, &Answer)| TrialScore {
         recording: trial.source.recording.clone(),
         event: trial.event,
+        start_s: *start_s,
         fold,
         label: classes[trial.class].clone(),
         predicted: classes[evidence.class()].clone(),
@@ -141,10 +156,13 @@ fn scores(classes: &[String], folds: &[&[Answer]]) -> Vec<TrialScore> {
     numbered.map(score).collect()
 }
 
-fn fingerprint<'a>(trials: impl Iterator<Item = &'a Trial>) -> String {
+fn fingerprint<'a>(answers: impl Iterator<Item = &'a Answer>, decision_s: Option<f64>) -> String {
     let mut hasher = Sha256::new();
-    for Trial { source, position, class, .. } in trials {
+    for Answer { trial: Trial { source, position, class, .. }, start_s, .. } in answers {
         hasher.update(format!("{} {position} {class}\n", source.signal_sha256));
+        if let Some((start_s, decision_s)) = start_s.zip(decision_s) {
+            hasher.update(format!("{start_s} {decision_s}\n"));
+        }
     }
     hex::encode(hasher.finalize())
 }

@@ -2,7 +2,7 @@
 
 use super::{
     Experiment,
-    outcome::{Answer, FoldOutcome, FoldReport, ScoredFold, measure},
+    outcome::{Answer, FoldOutcome, FoldReport, ScoredFold},
 };
 use crate::{
     Card, DataUsed, Decoder, Example, Fit, Input, Lesson, Metrics, Model, Recipe, Result, Signal,
@@ -36,13 +36,13 @@ impl Experiment<'_> {
         }
         let report = FoldReport {
             name: name.to_owned(),
-            train_trials: lesson.examples.len(),
-            validation_trials: fit.validation.len(),
-            test_trials: if lesson.pupil.is_some() { test.len() } else { 0 },
+            train_trials: trials_in(lesson.examples),
+            validation_trials: trials_in(&fit.validation),
+            test_trials: if lesson.pupil.is_some() { trials_in(test) } else { 0 },
             metrics: Metrics {
                 reconstruction_error: self.reconstruction_error(decoder, test)?,
                 compression_ratio: decoder.compression_ratio(),
-                ..measure(self.catalog.classes(), &[&answers]).0
+                ..self.measure(&[&answers]).0
             },
             curve: fit.curve,
             search: None,
@@ -62,7 +62,12 @@ impl Experiment<'_> {
             warnings.extend(output.warnings);
             Ok(output.items)
         })?;
-        Ok(test.iter().map(|example| example.trial.clone()).zip(evidence).collect())
+        let answer = |(&Example { trial, start_s, .. }, evidence)| Answer {
+            trial: trial.clone(),
+            start_s,
+            evidence,
+        };
+        Ok(test.iter().zip(evidence).map(answer).collect())
     }
 
     fn reconstruction_error(
@@ -107,7 +112,7 @@ impl Experiment<'_> {
         let used = |examples: &[Example<'_>]| DataUsed {
             dataset: examples[0].trial.source.dataset.clone(),
             subjects: examples.chunk_by(Example::same_person).count(),
-            trials: examples.len(),
+            trials: trials_in(examples),
         };
         let datasets = lesson.examples.chunk_by(Example::same_dataset);
         let mut lineage = self.parent.map_or_else(Vec::new, |parent| parent.card.lineage.clone());
@@ -118,6 +123,7 @@ impl Experiment<'_> {
             recipe: recipe.clone(),
             seed: self.seed,
             classes: self.catalog.classes().to_vec(),
+            frequencies: self.catalog.frequencies().clone(),
             electrodes,
             subject: (lesson.pupil)
                 .map(|pupil| Subject { dataset: pupil.dataset.into(), name: pupil.subject.into() }),
@@ -125,6 +131,11 @@ impl Experiment<'_> {
             lineage,
         }
     }
+}
+
+/// The decision windows of a trial count once.
+fn trials_in(examples: &[Example<'_>]) -> usize {
+    examples.chunk_by(Example::same_trial).count()
 }
 
 /// Means of `size` trials of one class and recording, each with the first of them. No trial is

@@ -3,16 +3,19 @@
 //! Throughout, a set of feature vectors is a [`Matrix`] with a column for each trial. Fitting
 //! returns a new type, so nothing unfitted can predict.
 
+pub mod bands;
 pub mod classifiers;
 pub mod covariance;
 pub mod descent;
 pub mod discriminant;
+pub mod flicker;
 pub mod lbfgs;
 pub mod losses;
 pub mod neighbours;
 pub mod networks;
 pub mod sparse;
 pub mod tangent;
+pub mod trca;
 pub mod wavelets;
 pub mod xdawn;
 

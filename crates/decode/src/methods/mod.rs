@@ -3,13 +3,21 @@
 pub mod convnet;
 pub mod eegnet;
 pub mod erpenet;
+pub mod ssvep;
+pub mod tf_cnn;
 
 mod autoencoder;
 mod caea;
+mod cca;
 mod classical;
+mod cnn_f;
+mod etrca;
+mod fb_tangent;
+mod fbcca;
 mod knn;
 mod lda;
 mod ldb;
+mod mec;
 mod mlp;
 mod p300_cnn;
 mod registry;
@@ -46,6 +54,13 @@ const METHODS: &[&dyn AnyMethod] = &[
     entry::<p300_cnn::Settings>(),
     entry::<src_cnn::Settings>(),
     entry::<sslc_ae::Settings>(),
+    entry::<tf_cnn::Settings>(),
+    entry::<cnn_f::Settings>(),
+    entry::<mec::Settings>(),
+    entry::<cca::Settings>(),
+    entry::<fbcca::Settings>(),
+    entry::<etrca::Settings>(),
+    entry::<fb_tangent::Settings>(),
 ];
 
 pub fn named(name: &str) -> Result<&'static dyn AnyMethod> {

@@ -1,15 +1,13 @@
-//! What holds for every P300 method that trains from nothing.
+//! What holds for every method that trains from nothing.
 
 use std::ops::ControlFlow;
 
 use candle_core::Tensor;
 use eeg::{Electrode, Recording, simulate::Setup};
-use evoked_decode::{
-    Error, Experiment, Model, Monitor, Outcome, Paradigm, Protocol, Result, Stage, methods,
-};
+use evoked_decode::{Error, Experiment, Model, Monitor, Outcome, Protocol, Result, Stage, methods};
 use serde_json::{Value, json};
 
-use crate::support::{Dataset, recipe};
+use crate::support::{Dataset, classes, recipe};
 
 const THREE: &str = "Fz Cz Pz";
 const SIXTY_FOUR: &str = "Fp1 Fpz Fp2 AF7 AF3 AFz AF4 AF8 F7 F5 F3 F1 Fz F2 F4 F6 F8 FT7 FC5 FC3 \
@@ -19,7 +17,7 @@ const SIXTY_FOUR: &str = "Fp1 Fpz Fp2 AF7 AF3 AFz AF4 AF8 F7 F5 F3 F1 Fz F2 F4 F
 /// Each method as a job would ask for it, with few passes of any kind.
 fn requests() -> Vec<Value> {
     let mut all = methods::about_all().unwrap();
-    all.retain(|m| m.paradigms.contains(&Paradigm::P300) && m.kinds.contains(&Stage::Evaluate));
+    all.retain(|m| m.kinds.contains(&Stage::Evaluate));
     let request = |method: methods::About| {
         let mut request = json!({"name": method.name});
         let settings = method.defaults[Stage::Evaluate.name()].as_object().unwrap().keys();
@@ -55,7 +53,13 @@ pub fn bridged() -> Dataset {
 /// Trains on the first half of the trials, and tests on the second.
 fn watch(dataset: &Dataset, request: &Value, monitor: Monitor<'_>) -> Result<Outcome> {
     let recipe = &recipe(request.clone(), Stage::Evaluate, None)?;
-    let (catalog, corpus) = (&dataset.catalog(), &dataset.corpus(recipe)?);
+    // To an SSVEP method, the two classes are flickers that evoke nothing.
+    let flickers = classes()
+        .into_iter()
+        .zip([9.0, 12.0])
+        .filter(|_| recipe.preprocessing.decision_s.is_some());
+    let catalog = &dataset.catalog().flickering_at(flickers.collect());
+    let corpus = &dataset.corpus(recipe)?;
     let halves =
         Protocol::Chronological { test_fraction: 0.5, train_trials: None, pool_others: false };
     let extras = &Default::default();

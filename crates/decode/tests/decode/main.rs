@@ -11,4 +11,5 @@ mod networks;
 mod protocols;
 mod search;
 mod speller;
+mod ssvep;
 mod statistics;

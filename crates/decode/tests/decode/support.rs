@@ -4,8 +4,8 @@ use std::{io::Write, ops::ControlFlow, path::Path, sync::Arc};
 
 use eeg::{Recording, formats};
 use evoked_decode::{
-    Catalog, Corpus, Experiment, MethodRequest, Model, Outcome, Paradigm, ProtocolRequest, Purpose,
-    Recipe, Result, Source, Stage, Trial, labels,
+    Catalog, Corpus, Experiment, Frequencies, MethodRequest, Model, Outcome, Paradigm,
+    ProtocolRequest, Purpose, Recipe, Result, Source, Stage, Trial, labels, methods,
 };
 use serde_json::{Value, from_value};
 
@@ -17,23 +17,36 @@ pub struct Dataset {
     pub recordings: Vec<(Arc<Source>, Recording)>,
     /// By recording.
     pub trials: Vec<Vec<Trial>>,
+    frequencies: Frequencies,
 }
 
 impl Dataset {
     /// `recordings` come with their subject and session.
     pub fn new(name: &str, recordings: Vec<(String, String, Recording)>) -> Self {
-        let mut dataset = Self { recordings: Vec::new(), trials: Vec::new() };
-        for (index, (subject, session, recording)) in recordings.into_iter().enumerate() {
+        let in_one_run =
+            |(subject, session, recording)| ([subject, session, "1".into()], recording);
+        Self::flickering(name, Frequencies::new(), recordings.into_iter().map(in_one_run).collect())
+    }
+
+    /// SSVEP without `rest`, or P300 if there are no `frequencies`. `recordings` come with their
+    /// subject, session and run.
+    pub fn flickering(
+        name: &str,
+        frequencies: Frequencies,
+        recordings: Vec<([String; 3], Recording)>,
+    ) -> Self {
+        let mut dataset = Self { recordings: Vec::new(), trials: Vec::new(), frequencies };
+        for (index, ([subject, session, run], recording)) in recordings.into_iter().enumerate() {
             let source = Arc::new(Source {
                 recording: format!("{name}/{index}"),
                 dataset: name.into(),
                 subject,
                 session: Some(session),
-                run: None,
+                run: Some(run),
                 signal_sha256: format!("{name}/{index}"),
                 sampling_rate: recording.n_epochs().is_none().then(|| recording.sampling_rate.hz()),
             });
-            dataset.trials.push(trials(&source, &recording));
+            dataset.trials.push(trials(&source, &recording, &dataset.classes()));
             dataset.recordings.push((source, recording));
         }
         dataset
@@ -47,28 +60,30 @@ impl Dataset {
         Self::new(setup.name, (1..=subjects).map(record).collect())
     }
 
-    /// A folder of the shared P300 data with its `baselines.json`, or `None` if there is no data.
+    /// A folder of the shared data with its `baselines.json`, or `None` if there is no data.
     pub fn shared(name: &str) -> Option<(Self, Value)> {
         let root = std::env::var("EVOKED_TEST_DATA").unwrap_or("../shared/data".into());
-        let folder =
-            Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(root).join("p300").join(name);
-        if !folder.is_dir() {
+        let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(root);
+        let folders = ["p300", "ssvep"].map(|paradigm| root.join(paradigm).join(name));
+        let Some(folder) = folders.into_iter().find(|folder| folder.is_dir()) else {
             assert!(std::env::var("CI").as_deref() != Ok("true"), "{name} is absent");
             writeln!(std::io::stderr(), "skipped: {name} is not at EVOKED_TEST_DATA").ok();
             return None;
-        }
+        };
         let json =
             |file| std::fs::read_to_string(folder.join(file)).unwrap().parse::<Value>().unwrap();
         let read = |listed: &Value| {
-            let [file, subject, session] =
-                ["file", "subject", "session"].map(|f| listed[f].as_str().unwrap());
+            let [file, subject, session, run] = ["file", "subject", "session", "run"]
+                .map(|f| listed[f].as_str().unwrap_or_default());
             let recording =
                 formats::read(&formats::with_side_files(&folder.join(file)), &Default::default());
-            (subject.into(), session.into(), recording.unwrap())
+            ([subject, session, run].map(String::from), recording.unwrap())
         };
-        let recordings =
-            json("dataset.json")["recordings"].as_array().unwrap().iter().map(read).collect();
-        Some((Self::new(name, recordings), json("baselines.json")))
+        let about = json("dataset.json");
+        let recordings = about["recordings"].as_array().unwrap().iter().map(read).collect();
+        let events = about["event_frequencies_hz"].as_object().into_iter().flatten();
+        let frequencies = events.filter_map(|(name, hz)| Some((name.clone(), hz.as_f64()?)));
+        Some((Self::flickering(name, frequencies.collect(), recordings), json("baselines.json")))
     }
 
     /// Deals each recording's labels out to its trials at random.
@@ -82,7 +97,14 @@ impl Dataset {
     }
 
     pub fn catalog(&self) -> Catalog {
-        Catalog::new(classes(), self.trials.clone())
+        Catalog::new(self.classes(), self.trials.clone()).flickering_at(self.frequencies.clone())
+    }
+
+    fn classes(&self) -> Vec<String> {
+        match self.frequencies.len() {
+            0 => classes(),
+            flickers => Paradigm::Ssvep.classes(&self.frequencies)[..flickers].into(),
+        }
     }
 
     pub fn corpus(&self, recipe: &Recipe) -> Result<Corpus> {
@@ -105,7 +127,14 @@ impl Dataset {
         let recipe = recipe(method, stage, parent)?;
         let protocol = from_value::<ProtocolRequest>(protocol)?.resolve()?;
         let (catalog, corpus) = (&self.catalog(), &self.corpus(&recipe)?);
-        let experiment = Experiment { recipe: &recipe, seed: 1, catalog, corpus, parent, extras: &Default::default() };
+        let experiment = Experiment {
+            recipe: &recipe,
+            seed: 1,
+            catalog,
+            corpus,
+            parent,
+            extras: &Default::default(),
+        };
         let test =
             |trials: &[Trial]| {
                 experiment
@@ -117,16 +146,17 @@ impl Dataset {
 
 pub fn recipe(method: Value, stage: Stage, parent: Option<&Model>) -> Result<Recipe> {
     let parent = parent.map(|model| &model.card.recipe);
-    let purpose = Purpose { stage, paradigm: Paradigm::P300, preprocessing: None, parent };
+    let paradigm = methods::named(method["name"].as_str().unwrap())?.about()?.paradigms[0];
+    let purpose = Purpose { stage, paradigm, preprocessing: None, parent };
     from_value::<MethodRequest>(method)?.resolve(purpose, "method")
 }
 
-fn trials(source: &Arc<Source>, recording: &Recording) -> Vec<Trial> {
+fn trials(source: &Arc<Source>, recording: &Recording, classes: &[String]) -> Vec<Trial> {
     let names: std::collections::BTreeSet<_> =
         recording.events.iter().map(|event| &event.label).collect();
-    let labels = labels::resolve(names, &classes(), &Default::default(), &Default::default());
+    let labels = labels::resolve(names, classes, &Default::default(), &Default::default());
     let trial = |(index, (event, sample)): (usize, (&eeg::Event, Option<usize>))| {
-        let class = usize::from(labels.get(&event.label)? == "target");
+        let class = classes.iter().position(|class| Some(class) == labels.get(&event.label))?;
         Some(Trial {
             source: source.clone(),
             event: index,

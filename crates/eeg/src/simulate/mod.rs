@@ -1,14 +1,16 @@
-//! Seeded P300 oddball recordings.
+//! Seeded P300 oddball and SSVEP recordings.
 //!
 //! A [`Setup`] models a lab and its subjects from first principles. A [`Generator`] imitates a
-//! recorded subject at a chosen signal-to-noise ratio.
+//! recorded subject at a chosen signal-to-noise ratio. A [`Flicker`] is an SSVEP experiment.
 
 mod autoregression;
+mod flicker;
 mod generator;
 mod setup;
 
 pub use self::{
     autoregression::Autoregression,
+    flicker::Flicker,
     generator::{Generator, SimulationError},
     setup::{Setup, setups},
 };

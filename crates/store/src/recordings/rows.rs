@@ -125,6 +125,8 @@ pub struct Event {
     pub name: String,
     /// Its sample, or its trial in a pre-cut file. `None` where nothing was recorded.
     pub at: Option<usize>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub duration_s: Option<f64>,
     /// A speller's stimulus code.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub code: Option<u32>,

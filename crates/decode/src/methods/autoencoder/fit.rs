@@ -124,7 +124,7 @@ impl<'a> Scales<'a> {
             let scale = match scales.by_person.get(&(pupil.dataset, pupil.subject)) {
                 Some(own) => own.clone(),
                 None => {
-                    warnings.push(scaled_by_earliest(pupil.earliest.len()));
+                    warnings.push(scaled_by_earliest());
                     scaling.estimate(&Frames::lay_out(pupil.earliest, intake.fill)?)
                 }
             };

@@ -12,8 +12,8 @@ use super::{
     frames::{self, Frames, Scale, Scaling},
 };
 use crate::{
-    Decoder, Error, Evidence, Input, Model, Output, Reconstruction, Result, Subject, metrics,
-    model::unloadable,
+    Decoder, EARLIEST_TRIALS, Error, Evidence, Input, Model, Output, Reconstruction, Result,
+    Subject, metrics, model::unloadable,
 };
 
 const BATCH: usize = 64;
@@ -104,7 +104,7 @@ impl<N: Autoencoder> Fitted<N> {
             Some(scale) => scale.clone(),
             None => {
                 let earliest = Frames::lay_out(input.earliest, self.intake.fill)?;
-                warnings.push(scaled_by_earliest(earliest.len()));
+                warnings.push(scaled_by_earliest());
                 self.intake.scaling.estimate(&earliest)
             }
         };
@@ -129,8 +129,10 @@ impl<N: Autoencoder> Fitted<N> {
     }
 }
 
-pub(super) fn scaled_by_earliest(trials: usize) -> String {
-    format!("the scale comes from the subject's first {trials} trial(s), without their labels")
+pub(super) fn scaled_by_earliest() -> String {
+    format!(
+        "the scale comes from the subject's first trials, up to {EARLIEST_TRIALS}, without their labels"
+    )
 }
 
 impl<N: Autoencoder> Decoder for Fitted<N> {

@@ -121,11 +121,8 @@ impl Preset {
             notch_hz: Some(NotchAt::Detected(Mains::Mains)),
             sampling_rate: 250.0,
             window_s: [0.2, 0.6],
-            baseline_s: None,
-            channels: None,
-            reference: None,
-            reject_uv: None,
             clip_uv: None,
+            ..Preprocessing::USUAL_P300
         };
         match self {
             Self::Paper => paper,

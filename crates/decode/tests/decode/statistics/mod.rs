@@ -70,6 +70,7 @@ fn entries(job: &str, dataset: &str, label: &str, trials: &str, values: &[f64]) 
         job: job.into(),
         label: label.into(),
         method: label.into(),
+        setup: trials.into(),
         dataset: dataset.into(),
         subject: (9 + subject).to_string(),
         cell: Cell {
@@ -106,4 +107,14 @@ fn jobs_on_other_datasets_share_columns_and_are_combined() {
     assert_eq!(comparison.tests[0].wilcoxon_p_holm, Some(3.0 * 0.25));
     let [combined] = &comparison.combined[..] else { panic!() };
     assert!(combined.a == "lda" && combined.z > 0.0 && combined.subjects == 5);
+}
+
+#[test]
+fn subjects_of_one_dataset_share_a_column_only_if_they_were_treated_alike() {
+    let columns = |setup: &str| {
+        let mut all = entries("1", "x", "lda", "t", &[0.8]);
+        all.extend(entries("2", "x", "lda", setup, &[0.7, 0.6]).pop());
+        Table::of(&all).columns()
+    };
+    assert_eq!((columns("t"), columns("another")), (1, 2));
 }

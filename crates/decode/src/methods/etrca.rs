@@ -1,0 +1,116 @@
+//! Ensemble TRCA: correlation with each class's mean response, for stimuli of known phase.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{
+    classical::{Learned, Material, limits::require_room_for_covariance, load_classifier},
+    ssvep::{Stimuli, require_bands, sharpness},
+};
+use crate::{
+    Decoder, Fields, Fit, Lesson, Method, Model, Monitor, Paradigm, Preprocessing, Result, Stage,
+    math::{Batch, Matrix, Reporter, trca::Ensemble},
+};
+
+/// One in this many of each class's windows calibrates the probabilities.
+const CALIBRATION_PART: usize = 4;
+const OUT_OF_PHASE: &str = "etrca averages a trial's windows, which cancel unless each starts at \
+    the same phase of the flicker: make `window_s` as long as `decision_s`";
+
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    /// Sub-band k starts 2 Hz below k times the lowest frequency.
+    #[schema(minimum = 1, maximum = 10)]
+    sub_bands: usize,
+    /// Where the band ends, unless a frequency lies above it.
+    #[schema(minimum = 1, maximum = 1000)]
+    highest_hz: f64,
+}
+
+impl Method for Settings {
+    const NAME: &str = "etrca";
+    const CITATION: &str = "Nakanishi et al. (2018): ensemble task-related component analysis.";
+    const PARADIGMS: &[Paradigm] = &[Paradigm::Ssvep];
+    const STAGES: &[Stage] = &[Stage::Evaluate];
+
+    fn defaults(_: Stage, _: &Fields, _: Option<&Self>) -> Result<Self> {
+        Ok(Self { sub_bands: 3, highest_hz: 45.0 })
+    }
+
+    fn preprocessing(&self) -> Preprocessing {
+        Preprocessing::USUAL_SSVEP
+    }
+
+    fn validate(&self, _: Stage, preprocessing: &Preprocessing) -> Result<()> {
+        require_bands(self.sub_bands, self.highest_hz, preprocessing)
+    }
+
+    fn fewest_trials(&self) -> usize {
+        2
+    }
+
+    fn fit<'a>(&self, lesson: &Lesson<'a>, monitor: Monitor<'_>) -> Result<Fit<'a>> {
+        let mut reporter = Reporter::new(monitor);
+        reporter.begin("fitting the spatial filters", 1.0)?;
+        let (stimuli, material) = (Stimuli::of(lesson)?, Material::of(lesson)?);
+        let (channels, labels) = (material.trials.channels, &material.labels);
+        require_room_for_covariance(channels)?;
+
+        // A window is too like a mean that it is part of, so probabilities are calibrated on the
+        // last windows of each class, with an ensemble that is fitted without those.
+        let (mut earlier, mut last) = (Vec::new(), Vec::new());
+        for class in 0..labels.classes() {
+            let members = labels.members(class);
+            let held = members.len().div_ceil(CALIBRATION_PART);
+            earlier.extend(&members[..(members.len() - held).max(1)]);
+            last.extend(&members[members.len() - held..]);
+        }
+        let mut scores = Matrix::zeros(labels.classes(), last.len());
+        let mut learned = Learned::default();
+        for (index, (weight, band)) in
+            stimuli.sub_bands(self.sub_bands, self.highest_hz)?.iter().enumerate()
+        {
+            reporter.poll()?;
+            let filtered = band.apply(&material.trials);
+            let (samples, earlier) = material.part(&filtered.samples, &earlier);
+            let held_back = Batch { channels, samples: filtered.samples.select(&last) };
+            let partial = Ensemble::fit(&Batch { channels, samples }, &earlier)?;
+            scores.add_scaled(*weight, &partial.correlations(&held_back)?);
+
+            let Ensemble { filters, means } = Ensemble::fit(&filtered, labels)?;
+            learned = learned
+                .matrix(&format!("filters.{index}"), &filters)
+                .matrix(&format!("means.{index}"), &means.samples);
+        }
+        let sharpness = sharpness(&scores, labels.sample(&last).of_trials());
+        let mut fit = material.finish(learned.vector("sharpness", &[sharpness]))?;
+        if lesson.examples.iter().any(|example| example.start_s != lesson.examples[0].start_s) {
+            fit.warnings.push(OUT_OF_PHASE.into());
+        }
+        Ok(fit)
+    }
+
+    fn load(&self, model: &Model) -> Result<Box<dyn Decoder>> {
+        let bands = Stimuli::stored(model)?.sub_bands(self.sub_bands, self.highest_hz)?;
+        load_classifier(model, |stored| {
+            let (channels, classes) = (stored.channels, stored.classes);
+            let sharpness = stored.vector("sharpness", 1)?[0];
+            let mut ensembles = Vec::new();
+            for index in 0..bands.len() {
+                let filters = stored.matrix(&format!("filters.{index}"), channels, classes)?;
+                let samples =
+                    stored.matrix(&format!("means.{index}"), stored.samples(), classes)?;
+                ensembles.push(Ensemble { filters, means: Batch { channels, samples } });
+            }
+            Ok(move |windows: Batch| {
+                let mut scores = Matrix::zeros(classes, windows.count());
+                for ((weight, band), ensemble) in bands.iter().zip(&ensembles) {
+                    let correlations = ensemble.correlations(&band.apply(&windows))?;
+                    scores.add_scaled(sharpness * weight, &correlations);
+                }
+                Ok(scores)
+            })
+        })
+    }
+}
