@@ -4,6 +4,7 @@ pub mod api;
 pub mod cli;
 pub mod client;
 
+mod dashboard;
 mod demo;
 mod local;
 

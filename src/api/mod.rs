@@ -11,6 +11,7 @@ mod jobs;
 mod labs;
 mod methods;
 mod models;
+mod onnx;
 pub mod openapi;
 mod recordings;
 mod runs;
@@ -75,7 +76,7 @@ pub fn server(listener: TcpListener, store: Store, config: Config) -> Result<Ser
             .app_data(
                 web::QueryConfig::default().error_handler(|e, _| Problem::bad_query(e).into()),
             )
-            .service(web::redirect("/", "/docs/"))
+            .configure(crate::dashboard::routes)
             .service(web::redirect("/docs", "/docs/"))
             .service(docs)
             .default_service(web::to(async |request| Err::<String, _>(Problem::no_route(&request))))
@@ -96,5 +97,6 @@ fn routes(routes: &mut ServiceConfig) {
         .configure(runs::routes)
         .configure(comparisons::routes)
         .configure(models::routes)
+        .configure(onnx::routes)
         .configure(inference::routes);
 }

@@ -2,14 +2,20 @@
 
 mod harness;
 
+mod client;
 mod command_line;
 mod comparisons;
+mod dashboard;
 mod faults;
 mod formats;
+mod governance;
 mod jobs;
 mod models;
+mod python_client;
 mod real_data;
 mod refusals;
+mod registry;
+mod resilience;
 mod ssvep;
 mod studies;
 mod tenancy;

@@ -9,12 +9,14 @@ pub mod labels;
 pub mod math;
 pub mod methods;
 pub mod metrics;
+pub mod onnx;
 pub mod protocol;
 pub mod search;
 pub mod speller;
 pub mod statistics;
 
 mod catalog;
+mod decoder;
 mod error;
 mod experiment;
 mod method;
@@ -28,12 +30,12 @@ mod training;
 
 pub use catalog::{Catalog, Flash, Source, Trial, TrialSet};
 pub use corpus::{Corpus, Example, Signal};
+pub use decoder::{Decoder, Evidence, Input, Output, Reconstruction};
 pub use error::{Error, Result};
 pub use experiment::{Averaged, Experiment, Extras, FoldOutcome, FoldReport, Outcome, TrialScore};
 pub use labels::{Frequencies, Paradigm};
 pub use method::{
-    Decoder, EARLIEST_TRIALS, Evidence, Fit, Input, LearningCurve, Lesson, Method, Monitor, Output,
-    Pass, Progress, Pupil, Reconstruction, Stage,
+    EARLIEST_TRIALS, Fit, LearningCurve, Lesson, Method, Monitor, Pass, Progress, Pupil, Stage,
 };
 pub use metrics::{Confusion, Metrics};
 pub use model::{Card, DataUsed, Model, Subject, Tensors, Training};

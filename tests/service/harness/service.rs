@@ -16,7 +16,8 @@ use super::Lab;
 pub const ADMIN_KEY: &str = "the operator's key";
 
 pub fn evoked() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_evoked"));
+    let binary = std::env::var_os("EVOKED_TEST_BINARY");
+    let mut command = Command::new(binary.unwrap_or(env!("CARGO_BIN_EXE_evoked").into()));
     command.env("RUST_LOG", "error").env("EVOKED_LEASE_SECONDS", "3");
     command
 }

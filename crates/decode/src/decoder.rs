@@ -1,0 +1,76 @@
+//! What a fitted model is given, and what it answers.
+
+use crate::{Error, Result, Signal};
+
+/// Trials for a fitted model, with what is known of where they come from.
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    pub trials: &'a [Signal<'a>],
+    pub dataset: Option<&'a str>,
+    pub subject: Option<&'a str>,
+    /// The subject's first trials, for a model that has no scale for them.
+    pub earliest: &'a [Signal<'a>],
+}
+
+/// One item for each trial.
+pub struct Output<T> {
+    pub items: Vec<T>,
+    pub warnings: Vec<String>,
+}
+
+/// The log-probability of each class, up to a constant, were all classes equally common.
+#[derive(Clone, Debug)]
+pub struct Evidence(pub Vec<f32>);
+
+impl Evidence {
+    /// The first of the likeliest classes.
+    pub fn class(&self) -> usize {
+        let classes = self.0.iter().enumerate();
+        classes.rev().max_by(|a, b| a.1.total_cmp(b.1)).map_or(0, |(class, _)| class)
+    }
+
+    /// The log-odds of the positive class, where there are two.
+    pub fn score(&self) -> Option<f32> {
+        match self.0[..] {
+            [negative, positive] => Some(positive - negative),
+            _ => None,
+        }
+    }
+
+    pub fn probabilities(&self) -> Vec<f32> {
+        let likeliest = self.0[self.class()];
+        let odds = self.0.iter().map(|evidence| (evidence - likeliest).exp());
+        let total: f32 = odds.clone().sum();
+        odds.map(|odds| odds / total).collect()
+    }
+}
+
+pub struct Reconstruction {
+    /// `(electrode, time)` in microvolts, for the electrodes of the card.
+    pub signal: Vec<Vec<f32>>,
+    /// The mean squared error on the recorded electrodes of the model, if any, in scaled units.
+    pub error: Option<f64>,
+}
+
+/// A fitted model.
+pub trait Decoder: Send + Sync {
+    fn predict(&self, input: Input<'_>) -> Result<Output<Evidence>>;
+
+    fn encode(&self, _input: Input<'_>) -> Result<Output<Vec<f32>>> {
+        Err(Error::data("this model has no encoder: use /predict"))
+    }
+
+    /// The values of a trial for each value of its code, if it has an encoder.
+    fn compression_ratio(&self) -> Option<f64> {
+        None
+    }
+
+    /// Whether its reconstructions are worth scoring.
+    fn reconstructs(&self) -> bool {
+        false
+    }
+
+    fn reconstruct(&self, _input: Input<'_>) -> Result<Output<Reconstruction>> {
+        Err(Error::data("this model has no decoder: use /predict"))
+    }
+}

@@ -1,0 +1,3 @@
+//! The dashboard.
+
+pub fn routes(_routes: &mut actix_web::web::ServiceConfig) {}
