@@ -1,3 +1,37 @@
+use actix_web::{
+    HttpResponse, get,
+    http::header::{ContentDisposition, ContentType},
+    web::{self, Data},
+};
+use decode::{Model, onnx};
+use store::models::Weights;
 use utoipa_actix_web::service_config::ServiceConfig;
 
-pub fn routes(_routes: &mut ServiceConfig) {}
+use super::{
+    Config,
+    auth::Lab,
+    error::{ApiResult, Problem},
+    models::{self, ModelPath},
+    openapi::Binary,
+};
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(download_onnx);
+}
+
+/// Download a network as ONNX, with a free batch size and the card under `card` in the metadata.
+#[utoipa::path(
+    tag = "models",
+    responses((status = OK, body = Binary, content_type = "application/octet-stream"))
+)]
+#[get("/v1/models/{id}/onnx")]
+async fn download_onnx(lab: Lab, id: ModelPath, config: Data<Config>) -> ApiResult<HttpResponse> {
+    let Weights { id, file, .. } = models::weights(&lab, &id).await?;
+    let _turn = config.take_turn().await?;
+    let export = web::block(move || onnx::export(&Model::from_file(&file)?));
+    let graph = export.await.map_err(Problem::internal)??;
+    Ok(HttpResponse::Ok()
+        .insert_header(ContentType::octet_stream())
+        .insert_header(ContentDisposition::attachment(format!("{id}.onnx")))
+        .body(graph))
+}

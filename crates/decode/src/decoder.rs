@@ -1,6 +1,9 @@
 //! What a fitted model is given, and what it answers.
 
-use crate::{Error, Result, Signal};
+use crate::{
+    Error, Result, Signal,
+    onnx::{Traced, Wire},
+};
 
 /// Trials for a fitted model, with what is known of where they come from.
 #[derive(Clone, Copy)]
@@ -73,4 +76,13 @@ pub trait Decoder: Send + Sync {
     fn reconstruct(&self, _input: Input<'_>) -> Result<Output<Reconstruction>> {
         Err(Error::data("this model has no decoder: use /predict"))
     }
+
+    /// Leads `trials`, `(electrode, time)` in microvolts, through its network in an ONNX graph.
+    fn trace(&self, _trials: &Wire) -> Result<Traced> {
+        Err(not_a_network())
+    }
+}
+
+pub(crate) fn not_a_network() -> Error {
+    Error::data("this model is not a network, so it has no ONNX graph: use /predict or /weights")
 }

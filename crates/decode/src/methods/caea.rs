@@ -3,7 +3,9 @@
 //! It learns to turn a trial into the average of that trial and others of its class, while a
 //! softmax keeps its code discriminant. A classifier is then fitted to the code.
 
-use nn::Rng;
+use std::sync::Arc;
+
+use nn::{Rng, maps::Activation::Sigmoid};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
@@ -25,6 +27,7 @@ use crate::{
         neighbours::vote,
         networks::{Autoencoder, coherent_averages, encode},
     },
+    onnx::{Traced, Wire},
     search::{Search, Sweep},
     settings::require_in,
 };
@@ -214,14 +217,23 @@ impl Method for Settings {
                 let code = code.clone();
                 move |trials| Ok(code(trials))
             });
-            let evidence: Map = if self.classifier == Classifier::Knn {
-                let exemplars = stored.exemplars(units)?;
+            let is_vote = self.classifier == Classifier::Knn;
+            let exemplars = is_vote.then(|| stored.exemplars(units).map(Arc::new)).transpose()?;
+            let evidence: Map = if let Some(exemplars) = exemplars.clone() {
                 Box::new(move |trials| Ok(vote(&exemplars, neighbours, &code(trials))))
             } else {
                 let classifier = stored.classifier(units)?;
                 Box::new(move |trials| Ok(classifier.apply(&code(trials))))
             };
-            Ok(Coder { units, encode, evidence })
+            let trace = move |trials: &Wire| {
+                let code = trials.dense("encoder")?.activate(Sigmoid);
+                let evidence = match &exemplars {
+                    Some(exemplars) => code.vote(exemplars, neighbours)?,
+                    None => code.dense("classifier")?,
+                };
+                Ok(Traced::encoder(code, evidence))
+            };
+            Ok(Coder { units, encode, evidence, trace: Box::new(trace) })
         })
     }
 }

@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     Decoder, Fields, Fit, Lesson, Method, Model, Monitor, Paradigm, Preprocessing, Result, Stage,
-    Tensors, settings::require_in,
+    Tensors, onnx::Wire, settings::require_in,
 };
 
 #[derive(Serialize, Deserialize, ToSchema)]
@@ -142,6 +142,12 @@ impl Front for FrequencyFirst {
     fn forward(&self, windows: &Tensor) -> candle_core::Result<Flow> {
         let amplitudes = self.fourier.amplitudes(windows)?.unsqueeze(0)?; // (1, channel, frequency, batch)
         ScaledTanh.apply(self.spatial.forward(Flow::from(&amplitudes))?)
+    }
+
+    fn trace(&self, windows: &Wire) -> Result<Wire> {
+        let amplitudes = self.fourier.trace(windows)?;
+        let [channels, frequencies] = amplitudes.dims()?;
+        Ok(amplitudes.reshape([1, channels, frequencies]).convolve("spatial")?.activate(ScaledTanh))
     }
 
     fn filters(&self, tensors: &Tensors) -> candle_core::Result<Value> {

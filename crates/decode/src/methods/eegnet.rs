@@ -16,7 +16,7 @@ use utoipa::ToSchema;
 use super::convnet::{self, Design, Network, Regime, require_steps};
 use crate::{
     Decoder, Fields, Fit, Lesson, Method, Model, Monitor, Montage, Paradigm, Preprocessing, Result,
-    Stage, settings::require_in,
+    Stage, onnx::Wire, settings::require_in,
 };
 
 const SEPARABLE_LENGTH: usize = 16;
@@ -180,6 +180,21 @@ impl Network for EegNet {
         let maps = self.depthwise.forward(centred(maps, SEPARABLE_LENGTH)?)?;
         let maps = self.ends[1].forward(self.pointwise.forward(maps)?, mode)?; // time / 8
         self.classifier.forward(maps)
+    }
+
+    fn trace(&self, trials: &Wire) -> Result<Wire> {
+        let centred = |maps: Wire, length: usize| maps.pad([0, 0], [length / 2; 2]);
+        let end = |maps: Wire, block: usize| {
+            maps.batch_norm(&format!("norm.{block}"))?.activate(Elu).mean_pool([1, POOLING[block]])
+        };
+        let maps = trials.convolve("spatial")?;
+        let [count, _, steps] = maps.dims()?;
+        let maps = maps.reshape([count / self.spatial_filters, self.spatial_filters, steps]);
+        let maps = centred(maps, self.kernel_length)?.convolve("temporal")?;
+        let [_, _, steps] = maps.dims()?;
+        let maps = end(maps.reshape([count, 1, steps]), 0)?;
+        let maps = centred(maps, SEPARABLE_LENGTH)?.convolve("depthwise")?.convolve("pointwise")?;
+        end(maps, 1)?.dense("classifier")
     }
 }
 

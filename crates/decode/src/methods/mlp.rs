@@ -7,12 +7,13 @@ use utoipa::ToSchema;
 use super::classical::{
     Material, VAREKA_2017,
     features::{VAREKA_PREPROCESSING, WindowMeans},
-    load_classifier,
+    load_network,
     perceptron::{PAPER_UNITS, Perceptron},
 };
 use crate::{
     Decoder, Fields, Fit, Lesson, Method, Model, Monitor, Paradigm, Preprocessing, Result, Stage,
     math::{Linear, Reporter},
+    onnx::{Traced, Wire},
 };
 
 /// Makes up for the sigmoid's slope of a quarter, so that the signal reaches the last layer.
@@ -78,7 +79,11 @@ impl Method for Settings {
 
     fn load(&self, model: &Model) -> Result<Box<dyn Decoder>> {
         let means = WindowMeans::new(&model.card.recipe.preprocessing);
-        load_classifier(model, |stored| self.network().load(stored, means))
+        let depth = self.units.len();
+        let trace = move |trials: &Wire| {
+            Perceptron::trace(&means.trace(trials)?, depth).map(Traced::classifier)
+        };
+        load_network(model, |stored| self.network().load(stored, means), Box::new(trace))
     }
 }
 

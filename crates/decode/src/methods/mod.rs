@@ -6,7 +6,8 @@ pub mod erpenet;
 pub mod ssvep;
 pub mod tf_cnn;
 
-mod autoencoder;
+pub(crate) mod autoencoder;
+
 mod caea;
 mod cca;
 mod classical;

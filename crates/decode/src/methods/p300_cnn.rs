@@ -14,7 +14,7 @@ use utoipa::ToSchema;
 use super::convnet::{self, Design, Network, Regime, require_steps};
 use crate::{
     Decoder, Fields, Fit, Lesson, Method, Model, Monitor, Montage, Paradigm, Preprocessing, Result,
-    Stage, settings::require_in,
+    Stage, onnx::Wire, settings::require_in,
 };
 
 /// The slices of time that the temporal filters reduce to one value each.
@@ -142,5 +142,14 @@ impl Network for P300Cnn {
         let maps = maps.reshape(((), SLICES, slice, batch))?; // (10, 6, 13, batch)
         let maps = ScaledTanh.apply(self.temporal.forward(maps)?)?; // (50, 6, 1, batch)
         self.classifier.forward(Sigmoid.apply(self.dense.forward(maps)?)?)
+    }
+
+    fn trace(&self, trials: &Wire) -> Result<Wire> {
+        let maps = trials.convolve("spatial")?.activate(ScaledTanh);
+        let [count, _, steps] = maps.dims()?;
+        let slice = steps.div_ceil(SLICES);
+        let maps = maps.pad([0, 0], [0, SLICES * slice - steps])?.reshape([count, SLICES, slice]);
+        let maps = maps.convolve("temporal")?.activate(ScaledTanh);
+        maps.dense("dense")?.activate(Sigmoid).dense("classifier")
     }
 }

@@ -20,6 +20,7 @@ use crate::{
         discriminant::bayesian_regression,
         networks::{Autoencoder, encode},
     },
+    onnx::{Traced, Wire},
     settings::require_in,
 };
 
@@ -114,12 +115,19 @@ impl Method for Settings {
 
     fn load(&self, model: &Model) -> Result<Box<dyn Decoder>> {
         let means = WindowMeans::new(&model.card.recipe.preprocessing);
+        let depth = self.units.len();
+        let trace = move |trials: &Wire| {
+            let means = means.trace(trials)?;
+            let code = means.sigmoid_layers("encoder", depth)?;
+            Ok(Traced::encoder(code, Perceptron::trace(&means, depth)?))
+        };
         load_coder(model, |stored| {
             let encoder = stored.layers("encoder", stored.channels * means.windows, &self.units)?;
             Ok(Coder {
                 units: self.network().last_units(),
                 encode: Box::new(move |trials| Ok(encode(&encoder, means.apply(&trials)))),
                 evidence: self.network().load(stored, means)?,
+                trace: Box::new(trace),
             })
         })
     }

@@ -21,7 +21,7 @@ use super::{
 };
 use crate::{
     Decoder, Error, Fields, Fit, Lesson, Method, Model, Monitor, Paradigm, Preprocessing, Result,
-    Stage, settings::require_in,
+    Stage, Volume, onnx::Wire, settings::require_in,
 };
 
 const HIDDEN: usize = 500;
@@ -94,6 +94,10 @@ impl Method for Settings {
             return Err(Error::field("freeze_encoder", "only fine-tuning can: leave it out"));
         }
         self.regime().check(usize::from(stage != Stage::Finetune))
+    }
+
+    fn working_bytes(&self, volume: Volume) -> u64 {
+        autoencoder::grid_bytes(volume)
     }
 
     fn fit<'a>(&self, lesson: &Lesson<'a>, monitor: Monitor<'_>) -> Result<Fit<'a>> {
@@ -170,5 +174,9 @@ impl Autoencoder for SslcAe {
     fn reconstruct(&self, latent: &Tensor, _: Mode) -> candle_core::Result<Flow> {
         let hidden = Tanh.apply(self.decoder[0].forward(transpose(latent.into())?)?)?;
         transpose(self.decoder[1].forward(hidden)?)?.reshape((latent.dim(0)?, (), ROWS, COLUMNS))
+    }
+
+    fn trace(&self, trials: &Wire) -> Result<Wire> {
+        Ok(trials.dense("encoder.0")?.activate(Tanh).dense("encoder.1")?.activate(Tanh))
     }
 }

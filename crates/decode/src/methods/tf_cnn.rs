@@ -20,6 +20,7 @@ use crate::{
     Decoder, Error, Fields, Fit, Lesson, Method, Model, Monitor, Paradigm, Preprocessing, Result,
     Stage, Tensors,
     math::{Batch, Matrix, covariance, flicker::sinusoids, product},
+    onnx::Wire,
     settings::require_in,
 };
 
@@ -212,6 +213,18 @@ impl Front for TimeFrequency {
         let maps = ScaledTanh.apply(maps)?; // (6, 1, 128, batch)
         let maps = ScaledTanh.apply(self.temporal.forward(maps)?)?; // (6, 1, 113, batch)
         Ok(Flow::from(&self.fourier.amplitudes(&maps.tensor()?.squeeze(1)?)?))
+    }
+
+    fn trace(&self, windows: &Wire) -> Result<Wire> {
+        let [channels, steps] = windows.dims()?;
+        let mixed = windows.mix("mixing")?;
+        let maps = match self.spatial {
+            Some(_) => mixed.reshape([1, channels, steps]).convolve("spatial")?,
+            None => mixed.reshape([channels, 1, steps]),
+        };
+        let maps = maps.activate(ScaledTanh).convolve("temporal")?.activate(ScaledTanh);
+        let [count, _, steps] = maps.dims()?;
+        self.fourier.trace(&maps.reshape([count, steps]))
     }
 
     fn filters(&self, tensors: &Tensors) -> candle_core::Result<Value> {

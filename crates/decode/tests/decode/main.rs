@@ -1,5 +1,6 @@
 mod support;
 
+mod checkpoints;
 mod classical;
 mod every_method;
 mod labels;
@@ -8,6 +9,7 @@ mod metrics;
 mod montage;
 mod network;
 mod networks;
+mod onnx;
 mod protocols;
 mod search;
 mod speller;

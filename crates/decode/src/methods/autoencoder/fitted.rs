@@ -8,12 +8,14 @@ use nn::{Mode, Parameters};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Autoencoder, Intake, Sizes,
+    Autoencoder, Intake, Sizes, export,
     frames::{self, Frames, Scale, Scaling},
 };
 use crate::{
     Decoder, EARLIEST_TRIALS, Error, Evidence, Input, Model, Output, Reconstruction, Result,
-    Subject, metrics, model::unloadable,
+    Subject, metrics,
+    model::unloadable,
+    onnx::{Traced, Wire},
 };
 
 const BATCH: usize = 64;
@@ -176,6 +178,10 @@ impl<N: Autoencoder> Decoder for Fitted<N> {
             output.warnings.push(format!("{warning}: {cure}"));
         }
         Ok(output)
+    }
+
+    fn trace(&self, trials: &Wire) -> Result<Traced> {
+        export::trace(&self.network, &self.state, self.intake, trials)
     }
 }
 

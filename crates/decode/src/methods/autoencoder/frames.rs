@@ -55,7 +55,8 @@ pub(super) fn electrodes() -> impl Iterator<Item = (usize, String)> {
     cells.filter_map(|(cell, electrode)| Some((cell, electrode?.name().to_owned())))
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Scaling {
     /// The paper's: mean and standard deviation, by dataset and electrode.
     DatasetZScore,
@@ -85,7 +86,11 @@ impl Scaling {
             (centre, if spread < LEAST_SPREAD { 0.0 } else { spread })
         };
         let (centre, spread) = (0..CELLS).into_par_iter().map(of_cell).unzip();
-        Scale { centre, spread, clip: (self == Self::SubjectMedian).then_some(CLIP) }
+        Scale { centre, spread, clip: self.clip() }
+    }
+
+    pub(super) fn clip(self) -> Option<f32> {
+        (self == Self::SubjectMedian).then_some(CLIP)
     }
 }
 

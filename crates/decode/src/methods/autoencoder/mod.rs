@@ -2,6 +2,7 @@
 
 pub mod frames;
 
+mod export;
 mod fit;
 mod fitted;
 mod heads;
@@ -13,11 +14,12 @@ use nn::{Flow, Mode, Plan, Scope};
 use serde::{Serialize, de::DeserializeOwned};
 
 pub use self::{
-    fit::fit,
+    fit::{fit, grid_bytes},
     fitted::load,
     heads::Heads,
     loss::{Batch, LossWeights, loss},
 };
+use crate::onnx::Wire;
 
 /// An encoder and a decoder, with heads under `heads` that classify the latent vector.
 pub trait Autoencoder: Sized + Send + Sync + 'static {
@@ -35,6 +37,9 @@ pub trait Autoencoder: Sized + Send + Sync + 'static {
 
     /// Maps latent vectors back to trials.
     fn reconstruct(&self, latent: &Tensor, mode: Mode) -> Result<Flow>;
+
+    /// [`latent`](Self::latent) in an ONNX graph, from scaled trials `(time, 5, 9)`.
+    fn trace(&self, trials: &Wire) -> crate::Result<Wire>;
 }
 
 pub struct Sizes {

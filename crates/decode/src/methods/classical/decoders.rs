@@ -3,8 +3,10 @@
 use super::{Stored, material::batch};
 use crate::{
     Decoder, Error, Evidence, Input, Model, Montage, Output, Reconstruction, Result, Signal,
+    decoder::not_a_network,
     math::{Batch, Linear, Matrix},
     metrics,
+    onnx::{Traced, Wire},
 };
 
 const BATCH: usize = 256;
@@ -13,6 +15,9 @@ const LARGEST_OUTPUT: f64 = 1e30;
 
 /// From trials to a column for each.
 pub type Map = Box<dyn Fn(Batch) -> Result<Matrix> + Send + Sync>;
+
+/// From trials to a network's outputs, in an ONNX graph.
+pub type Trace = Box<dyn Fn(&Wire) -> Result<Traced> + Send + Sync>;
 
 /// Loads a model that only predicts. `read` gives the map from trials to their evidence.
 pub fn load_classifier<F>(
@@ -23,7 +28,17 @@ where
     F: Fn(Batch) -> Result<Matrix> + Send + Sync + 'static,
 {
     let evidence = Box::new(Stored::read(model, read)?);
-    Ok(Box::new(Classifier { intake: Intake::of(model), evidence }))
+    Ok(Box::new(Classifier { intake: Intake::of(model), evidence, trace: None }))
+}
+
+/// The same for a network, which can be exported.
+pub fn load_network(
+    model: &Model,
+    read: impl FnOnce(&mut Stored<'_>) -> Result<Map>,
+    trace: Trace,
+) -> Result<Box<dyn Decoder>> {
+    let evidence = Stored::read(model, read)?;
+    Ok(Box::new(Classifier { intake: Intake::of(model), evidence, trace: Some(trace) }))
 }
 
 /// The parts of an autoencoder that differ between methods.
@@ -32,6 +47,7 @@ pub struct Coder {
     pub units: usize,
     pub encode: Map,
     pub evidence: Map,
+    pub trace: Trace,
 }
 
 /// Loads a model that also encodes and reconstructs.
@@ -96,11 +112,16 @@ impl Intake {
 struct Classifier {
     intake: Intake,
     evidence: Map,
+    trace: Option<Trace>,
 }
 
 impl Decoder for Classifier {
     fn predict(&self, input: Input<'_>) -> Result<Output<Evidence>> {
         self.intake.evidence(input, &self.evidence)
+    }
+
+    fn trace(&self, trials: &Wire) -> Result<Traced> {
+        self.trace.as_ref().ok_or_else(not_a_network)?(trials)
     }
 }
 
@@ -134,6 +155,10 @@ impl Decoder for Autoencoder {
 
     fn encode(&self, input: Input<'_>) -> Result<Output<Vec<f32>>> {
         self.intake.columns(input, &self.coder.encode)
+    }
+
+    fn trace(&self, trials: &Wire) -> Result<Traced> {
+        (self.coder.trace)(trials)
     }
 
     fn compression_ratio(&self) -> Option<f64> {

@@ -4,6 +4,7 @@ use super::limits::require_steps;
 use crate::{
     Preprocessing, Result,
     math::{Batch, Matrix, normalise},
+    onnx::Wire,
     settings::require_in,
 };
 
@@ -70,6 +71,13 @@ impl WindowMeans {
 
     pub fn apply(self, trials: &Batch) -> Matrix {
         unit_length(trials.window_means(self.windows).samples)
+    }
+
+    pub fn trace(self, trials: &Wire) -> Result<Wire> {
+        let [_, steps] = trials.dims()?;
+        let edge = |window: usize| window * steps / self.windows;
+        let stretches: Vec<_> = (0..self.windows).map(|at| edge(at)..edge(at + 1)).collect();
+        Ok(trials.means(&stretches)?.flatten().normalise())
     }
 }
 

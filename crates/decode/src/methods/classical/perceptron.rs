@@ -13,6 +13,7 @@ use crate::{
         lbfgs::Objective,
         networks::{encode, perceptron_cost},
     },
+    onnx::Wire,
     settings::require_in,
 };
 
@@ -93,6 +94,11 @@ impl Perceptron<'_> {
         let hidden = stored.layers("hidden", stored.channels * means.windows, self.units)?;
         let softmax = stored.classifier(self.last_units())?;
         Ok(Box::new(move |trials| Ok(softmax.apply(&encode(&hidden, means.apply(&trials))))))
+    }
+
+    /// The same from window `means`, in an ONNX graph, for a network of `depth` hidden layers.
+    pub fn trace(means: &Wire, depth: usize) -> Result<Wire> {
+        means.sigmoid_layers("hidden", depth)?.dense("classifier")
     }
 
     /// The width of the last hidden layer.

@@ -3,7 +3,10 @@
 use nn::{Mode, Parameters, Scope};
 
 use super::{Design, Network, scale::Scale};
-use crate::{Decoder, Error, Evidence, Input, Model, Montage, Output, Result, Signal};
+use crate::{
+    Decoder, Error, Evidence, Input, Model, Montage, Output, Result, Signal,
+    onnx::{Traced, Wire},
+};
 
 const BATCH: usize = 64;
 
@@ -52,5 +55,10 @@ impl<N: Network> Decoder for Fitted<N> {
             return Err(Error::Data(format!("the network's output overflows: {cure}")));
         }
         Ok(Output { items, warnings })
+    }
+
+    fn trace(&self, trials: &Wire) -> Result<Traced> {
+        let picture = Scale::trace(trials, "scale")?.reshape([1, self.montage.0.len(), self.steps]);
+        self.network.trace(&picture).map(Traced::classifier)
     }
 }

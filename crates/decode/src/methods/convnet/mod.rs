@@ -13,6 +13,7 @@ pub(super) use self::{
     fitted::load,
     regime::{Regime, require_steps},
 };
+use crate::onnx::Wire;
 
 /// A method's settings, as the plan of its network.
 pub trait Design {
@@ -25,6 +26,9 @@ pub trait Design {
 pub trait Network: Send + Sync + 'static {
     /// Maps scaled trials `(channel, time, trial)` to the evidence for each class, `(2, trial)`.
     fn forward(&self, trials: &Tensor, mode: Mode) -> Result<Flow>;
+
+    /// [`forward`](Self::forward) in an ONNX graph, from a picture `(1, channel, time)`.
+    fn trace(&self, trials: &Wire) -> crate::Result<Wire>;
 
     fn loss(&self, batch: &Batch, mode: Mode) -> Result<Loss> {
         let total = batch.cross_entropy(&self.forward(&batch.trials, mode)?)?;

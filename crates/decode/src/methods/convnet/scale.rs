@@ -3,7 +3,7 @@
 use candle_core::{Device, Tensor, Var};
 use nn::{Init, Scope, maps::transpose};
 
-use crate::{Error, Result};
+use crate::{Error, Result, onnx::Wire};
 
 /// In microvolts. A channel that varies less is flat, and stays 0.
 const LEAST_SPREAD: f64 = 1e-12;
@@ -37,6 +37,12 @@ impl Scale {
             return Err(Error::Data(format!("the training trials are flat: {cure}")));
         }
         Ok(self.gains.set(&Tensor::new(gains, &Device::Cpu)?)?)
+    }
+
+    /// Scales `(channel, time)` trials in an ONNX graph.
+    pub fn trace(trials: &Wire, scope: &str) -> Result<Wire> {
+        let gains = trials.weight(&format!("{scope}.gains"))?;
+        trials.transpose()?.map("Mul", [gains]).clip(LARGEST).transpose()
     }
 
     /// Scales `(channel, time)` trials, and stacks them as `(channel, time, trial)`.

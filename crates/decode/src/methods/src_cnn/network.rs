@@ -15,7 +15,10 @@ use nn::{
 };
 
 use super::Settings;
-use crate::methods::convnet::{Batch, Design, Network};
+use crate::{
+    methods::convnet::{Batch, Design, Network},
+    onnx::Wire,
+};
 
 /// With fewer, nothing is left for the last convolution.
 pub const FEWEST_STEPS: usize = 28;
@@ -76,6 +79,13 @@ impl SrcCnn {
 impl Network for SrcCnn {
     fn forward(&self, trials: &Tensor, _: Mode) -> Result<Flow> {
         self.classify(self.denoise(trials)?)
+    }
+
+    fn trace(&self, trials: &Wire) -> crate::Result<Wire> {
+        let maps = trials.pad([1, 1], [1, 1])?.convolve("convolutions.0")?.activate(Relu);
+        let maps = maps.pad([1, 1], [1, 1])?.convolve("convolutions.1")?;
+        let maps = maps.max_pool([2, 2])?.convolve("convolutions.2")?;
+        maps.max_pool([2, 2])?.convolve("convolutions.3")?.activate(Relu).dense("classifier")
     }
 
     fn loss(&self, batch: &Batch, mode: Mode) -> Result<Loss> {

@@ -2,7 +2,10 @@
 
 use candle_core::{Device, Result, Tensor};
 
-use crate::math::flicker::sinusoids;
+use crate::{
+    math::{Matrix, flicker::sinusoids},
+    onnx::Wire,
+};
 
 /// Keeps the slope of the root finite where a signal has no energy at a frequency.
 const LEAST_POWER: f64 = 1e-8;
@@ -28,5 +31,14 @@ impl Fourier {
         let (maps, _, windows) = signals.dims3()?;
         let parts = self.waves.broadcast_matmul(signals)?.reshape((maps, (), 2, windows))?;
         (parts.sqr()?.sum(2)? + LEAST_POWER)?.sqrt()
+    }
+
+    /// Maps `(map, time)` to `(map, frequency)` in an ONNX graph.
+    pub fn trace(&self, signals: &Wire) -> crate::Result<Wire> {
+        let ([maps, _], (waves, steps)) = (signals.dims()?, self.waves.dims2()?);
+        let values = self.waves.flatten_all()?.to_vec1::<f32>()?.into_iter().map(f64::from);
+        let parts = signals.product(&Matrix::new(steps, values.collect()))?;
+        let power = parts.reshape([maps, waves / 2, 2]).square().sum().reshape([maps, waves / 2]);
+        Ok(power.map("Add", [power.scalar(LEAST_POWER as f32)]).map("Sqrt", []))
     }
 }

@@ -1,5 +1,7 @@
 //! What `tf_cnn` and `cnn_f` share: all but the layers between a window and the dense units.
 
+use std::sync::Arc;
+
 use candle_core::{Device, Tensor};
 use nn::{
     Flow, Loss, Mode, Parameters, Scope,
@@ -12,9 +14,10 @@ use crate::{
     Decoder, Fit, Lesson, Model, Monitor, Preprocessing, Result, Tensors,
     math::{Batch, Matrix, bands::Band, normalise},
     methods::{
-        classical::{Learned, Material, limits, load_classifier},
+        classical::{Learned, Map, Material, limits, load_network},
         convnet::Regime,
     },
+    onnx::{Traced, Wire},
     settings::require_in,
     training::{self, Rows},
 };
@@ -74,6 +77,9 @@ pub trait Front: Send + Sync + 'static {
 
     /// Maps windows `(channel, time, window)` to a value for each map and frequency.
     fn forward(&self, windows: &Tensor) -> candle_core::Result<Flow>;
+
+    /// The same in an ONNX graph, from a window `(channel, time)`.
+    fn trace(&self, windows: &Wire) -> Result<Wire>;
 
     /// Its learned filters, for the card.
     fn filters(&self, tensors: &Tensors) -> candle_core::Result<Value>;
@@ -148,8 +154,14 @@ pub fn fit<'a>(design: &impl Design, lesson: &Lesson<'a>, monitor: Monitor<'_>) 
     let batch_size = shared.regime.batch_size;
     let mut objective = Rows { learn: rows(&learn), validate: rows(&validate), batch_size, loss };
     let plan = shared.regime.plan(lesson.seed);
-    let curve =
-        training::train(&parameters, parameters.trainable(), &mut objective, &plan, monitor)?;
+    let curve = training::train(
+        lesson,
+        &parameters,
+        parameters.trainable(),
+        &mut objective,
+        &plan,
+        monitor,
+    )?;
 
     let tensors = parameters.snapshot()?;
     let mut state = network.front.filters(&tensors)?;
@@ -165,15 +177,23 @@ pub fn load(design: &impl Design, model: &Model) -> Result<Box<dyn Decoder>> {
     let sizes = Sizes { channels, stimuli: &stimuli, fourier_hz: &shared.fourier_hz(&stimuli) };
     let (_, network) =
         Parameters::restore(&model.tensors, |scope| Network::new(scope, design, sizes, classes))?;
-    let band = stimuli.band(shared.highest_hz)?;
-    let evidence = move |windows: Batch| {
-        let windows = standardised(&windows, &band).samples;
+    let fitted = Arc::new((network, stimuli.band(shared.highest_hz)?));
+    let traced = fitted.clone();
+    let trace = move |windows: &Wire| {
+        let (network, band) = &*traced;
+        let amplitudes = network.front.trace(&trace_standardised(windows, band)?)?;
+        amplitudes.dense("dense")?.activate(Sigmoid).dense("classifier").map(Traced::classifier)
+    };
+    let evidence: Map = Box::new(move |windows| {
+        let (network, band) = &*fitted;
+        let windows = standardised(&windows, band).samples;
         let windows = stack(&windows.columns().collect::<Vec<_>>(), channels)?;
         let evidence = network.forward(&windows, Mode::Eval)?.t()?.flatten_all()?;
         Ok(Matrix::new(classes, evidence.to_vec1::<f32>()?.into_iter().map(f64::from).collect()))
-    };
+    });
     // The network has taken every tensor.
-    load_classifier(&Model { card: card.clone(), tensors: Tensors::new() }, |_| Ok(evidence))
+    let rest = Model { card: card.clone(), tensors: Tensors::new() };
+    load_network(&rest, |_| Ok(evidence), Box::new(trace))
 }
 
 /// Each channel of each window in the band, with a variance of 1 unless it is flat.
@@ -183,6 +203,15 @@ fn standardised(windows: &Batch, band: &Band) -> Batch {
         normalise(channel);
     }
     Batch { samples: windows.samples.scaled((steps as f64).sqrt()), ..windows }
+}
+
+/// The same in an ONNX graph. A band-pass is linear, so its responses to impulses make its matrix.
+fn trace_standardised(windows: &Wire, band: &Band) -> Result<Wire> {
+    let [_, steps] = windows.dims()?;
+    let impulses = Matrix::from_fn(steps, steps, |step, impulse| f64::from(step == impulse));
+    let responses = band.apply(&Batch { channels: 1, samples: impulses }).samples;
+    let passed = Matrix::from_fn(steps, steps, |impulse, step| responses.column(impulse)[step]);
+    Ok(windows.product(&passed)?.normalise().scale((steps as f32).sqrt()))
 }
 
 /// `(channel, time)` windows as `(channel, time, window)`.

@@ -1,5 +1,7 @@
 //! The sizes that vary between ERPENets. The convolutions are always those of Table I.
 
+use std::ops::Range;
+
 use candle_core::{Result, bail};
 use nn::Readout;
 use serde::{Deserialize, Serialize};
@@ -68,6 +70,15 @@ impl Latent {
             Self::LastState { units } => units,
             Self::SliceMeans { units, slices } => units * slices,
         }
+    }
+
+    /// The stretches of `steps` over which the LSTM's state is averaged.
+    pub(super) fn stretches(self, steps: usize) -> Vec<Range<usize>> {
+        let (slices, first) = match self {
+            Self::LastState { .. } => (steps, steps - 1),
+            Self::SliceMeans { slices, .. } => (slices, 0),
+        };
+        (first..slices).map(|i| i * steps / slices..((i + 1) * steps).div_ceil(slices)).collect()
     }
 
     pub(super) fn readout(self) -> Readout {

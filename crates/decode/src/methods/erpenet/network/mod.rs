@@ -16,6 +16,7 @@ pub use self::architecture::{Architecture, Latent};
 pub use self::bench::{Speeds, bench, bench_architecture};
 use crate::methods::autoencoder::{self, Autoencoder, Heads, Sizes};
 pub use crate::methods::autoencoder::{Batch, LossWeights};
+use crate::onnx::Wire;
 
 /// The scalp grid that each step of a trial is laid on.
 pub const ROWS: usize = 5;
@@ -26,6 +27,8 @@ const FRAME: MapShape = MapShape { rows: ROWS, columns: COLUMNS, channels: 1 };
 const ENCODER: [Conv; 6] = [Strided(16), Same(8), Same(8), Strided(32), Same(16), Same(16)];
 const DECODER: [Conv; 7] =
     [Upsampled(32), Same(16), Same(16), Upsampled(16), Same(8), Same(8), Linear(1)];
+/// The slope of a [`ConvStack`]'s activation below zero.
+const LEAK: f32 = 0.1;
 
 /// The network. Its tensors are named under `encoder`, `decoder` and `heads.{i}`.
 #[derive(Debug)]
@@ -137,5 +140,20 @@ impl Autoencoder for ErpeNet {
         let features = self.decoder.temporal.unroll(latent.into(), steps, mode)?; // (batch, time, 96)
         let maps = features.reshape((batch * steps, rows, columns, channels))?;
         self.decoder.spatial.forward(maps, mode)?.reshape((batch, steps, ROWS, COLUMNS))
+    }
+
+    fn trace(&self, trials: &Wire) -> crate::Result<Wire> {
+        let Architecture { steps, latent, .. } = self.architecture;
+        let mut maps = trials.reshape([1, ROWS, COLUMNS]); // Each frame is an item of the batch.
+        for (index, layer) in ENCODER.into_iter().enumerate() {
+            let name = format!("encoder.spatial.{index}");
+            let stride = if matches!(layer, Strided(_)) { 2 } else { 1 };
+            maps = maps.pad([1, 1], [1, 1])?.convolve_strided(&name, [stride; 2])?;
+            maps = maps.batch_norm(&format!("{name}.norm"))?.leaky_relu(LEAK);
+        }
+        let features = self.encoder.spatial.output().size();
+        let features = maps.permute([1, 2, 0])?.reshape([steps, features]);
+        let states = features.lstm("encoder.temporal")?.transpose()?; // (unit, time)
+        Ok(states.means(&latent.stretches(steps))?.transpose()?.flatten())
     }
 }
