@@ -18,9 +18,9 @@ const MOST_POINTS: usize = 30;
 
 pub(super) async fn plan(tenant: &Tenant, request: &JobRequest) -> Result<Planned> {
     let subjects = PerSubject::select(tenant, request).await?;
-    let mut variants = Vec::new();
+    let (mut variants, mut planned) = (Vec::new(), Planned::default());
     if request.model.is_some() || request.method.is_some() {
-        variants.push(finetune::variant(tenant, &subjects).await?);
+        variants.push(finetune::variant(tenant, &subjects, &mut planned).await?);
     }
     if request.methods.is_some() || variants.is_empty() {
         variants.extend(evaluate::variants(&subjects)?);
@@ -38,7 +38,7 @@ pub(super) async fn plan(tenant: &Tenant, request: &JobRequest) -> Result<Planne
     if let Some(lengths) = lengths {
         variants = by_length(&subjects, &variants, lengths)?;
     }
-    subjects.plan(&variants, Planned::default())
+    subjects.plan(&variants, planned)
 }
 
 /// Every amount is tested on the same trials.

@@ -3,7 +3,7 @@
 use decode::{Fields, MethodRequest, Preprocessing, ProtocolRequest, search::Search};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use store::{DatasetId, ModelId};
+use store::{DatasetId, models::ModelRef};
 use utoipa::ToSchema;
 
 use super::simulate::SimulationRequest;
@@ -83,7 +83,7 @@ pub struct JobRequest {
     /// `pretrain`: subjects to keep out, so that they can be tested later.
     pub exclude: Option<Vec<Exclusion>>,
     /// The model to fine-tune. `finetune` needs it; `search` and `calibration` can take one.
-    pub model: Option<ModelId>,
+    pub model: Option<ModelRef>,
     /// The dataset to test on. An experiment holds out each of `datasets` by default, and
     /// `simulate` fits itself to this one if it is given.
     pub dataset: Option<DatasetId>,

@@ -7,8 +7,9 @@ use crate::Result;
 
 pub(super) async fn plan(tenant: &Tenant, request: &JobRequest) -> Result<Planned> {
     let subjects = PerSubject::select(tenant, request).await?;
+    let mut planned = Planned::default();
     let mut variant = match request.model {
-        Some(_) => finetune::variant(tenant, &subjects).await?,
+        Some(_) => finetune::variant(tenant, &subjects, &mut planned).await?,
         None => subjects.variant(request.required("method", &request.method)?, None, "method")?,
     };
     let method = decode::methods::named(&variant.recipe.method)?;
@@ -17,5 +18,5 @@ pub(super) async fn plan(tenant: &Tenant, request: &JobRequest) -> Result<Planne
 
     variant.label += " searched";
     variant.search = Some(search);
-    subjects.plan(&[variant], Planned::default())
+    subjects.plan(&[variant], planned)
 }

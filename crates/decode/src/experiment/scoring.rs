@@ -47,6 +47,7 @@ impl Experiment<'_> {
             curve: fit.curve,
             search: None,
         };
+        let card = card.without_seen();
         let outcome = FoldOutcome { report, card, file, seen: TrialSet::of(lesson.examples) };
         Ok(ScoredFold { outcome, answers, averaged, warnings })
     }
@@ -116,7 +117,8 @@ impl Experiment<'_> {
         };
         let datasets = lesson.examples.chunk_by(Example::same_dataset);
         let mut lineage = self.parent.map_or_else(Vec::new, |parent| parent.card.lineage.clone());
-        lineage.push(Training { kind: lesson.stage, datasets: datasets.map(used).collect() });
+        let seen = Some(TrialSet::of(lesson.examples));
+        lineage.push(Training { kind: lesson.stage, datasets: datasets.map(used).collect(), seen });
         Card {
             format_version: FORMAT_VERSION,
             version: env!("CARGO_PKG_VERSION").to_owned(),

@@ -1,5 +1,8 @@
 //! A model: a card and tensors, together in one safetensors file.
 
+mod anonymous;
+mod import;
+
 use std::collections::{BTreeMap, HashMap};
 
 use candle_core::{Device, Tensor, safetensors::Load};
@@ -8,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use crate::{Decoder, Error, Frequencies, Recipe, Result, Stage, methods};
+use crate::{Decoder, Error, Frequencies, Recipe, Result, Stage, TrialSet, methods};
 
 pub(crate) const FORMAT_VERSION: u32 = 1;
 /// The one entry of the file's metadata. Several would be written in no fixed order.
@@ -54,6 +57,11 @@ pub struct Subject {
 pub struct Training {
     pub kind: Stage,
     pub datasets: Vec<DataUsed>,
+    /// The trials that it learned from, for another installation to check jobs against. Only the
+    /// file holds them, and only for the lab that they belong to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(ignore, value_type = Option<Object>)]
+    pub seen: Option<TrialSet>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -61,6 +69,19 @@ pub struct DataUsed {
     pub dataset: String,
     pub subjects: usize,
     pub trials: usize,
+}
+
+impl Card {
+    /// The trials that its lineage lists.
+    pub fn seen(&self) -> TrialSet {
+        self.lineage.iter().flat_map(|step| &step.seen).fold(TrialSet::default(), TrialSet::union)
+    }
+
+    /// The card as the API shows it.
+    pub fn without_seen(mut self) -> Self {
+        self.lineage.iter_mut().for_each(|training| training.seen = None);
+        self
+    }
 }
 
 pub struct Model {

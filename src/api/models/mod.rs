@@ -1,3 +1,7 @@
+//! Reading models: the lab's own, and those that other labs have published.
+
+mod registry;
+
 use actix_web::{
     HttpResponse, get,
     http::header::{ContentDisposition, ContentType, ETag, EntityTag, IfNoneMatch},
@@ -6,8 +10,8 @@ use actix_web::{
 use decode::Card;
 use serde::Serialize;
 use store::{
-    ModelId, Page,
-    models::{self, ModelOrigin, Weights},
+    Page,
+    models::{self, ModelOrigin, ModelRef, Weights},
 };
 use utoipa::ToSchema;
 use utoipa_actix_web::service_config::ServiceConfig;
@@ -15,12 +19,16 @@ use utoipa_actix_web::service_config::ServiceConfig;
 use super::{
     auth::Lab,
     error::{ApiResult, Problem},
-    input::JobPaging,
+    input::{JobPaging, Paging},
     openapi::Binary,
 };
 
+/// The `{id}` of a model's route, which may also be `name@3` or `name@latest`.
+pub type ModelPath = Path<ModelRef>;
+
 pub fn routes(routes: &mut ServiceConfig) {
-    routes.service(list_models).service(get_model).service(download_weights);
+    routes.service(list_models).service(list_catalogue);
+    routes.service(get_model).service(download_weights).configure(registry::routes);
 }
 
 #[derive(Serialize, ToSchema)]
@@ -45,12 +53,18 @@ async fn list_models(lab: Lab, query: Query<JobPaging>) -> ApiResult<Json<Page<M
     page.try_map(Model::of).map(Json)
 }
 
-/// Get a model's card.
+/// List the published models of all labs, each as other labs see it.
+#[utoipa::path(tag = "models", params(Paging), responses((status = OK, body = Page<Model>)))]
+#[get("/v1/catalogue")]
+async fn list_catalogue(lab: Lab, paging: Query<Paging>) -> ApiResult<Json<Page<Model>>> {
+    models::catalogue(&lab, paging.page()?).await?.try_map(Model::of).map(Json)
+}
+
+/// Get a model's card. In every route, `name@3` or `name@latest` can stand for a model's id.
 #[utoipa::path(tag = "models", responses((status = OK, body = Model)))]
 #[get("/v1/models/{id}")]
-async fn get_model(lab: Lab, id: Path<ModelId>) -> ApiResult<Json<Model>> {
-    let model = models::get(&lab, *id).await?.ok_or_else(|| Problem::no_such("model", *id))?;
-    Model::of(model).map(Json)
+async fn get_model(lab: Lab, id: ModelPath) -> ApiResult<Json<Model>> {
+    Model::of(find(&lab, &id).await?).map(Json)
 }
 
 /// Download the weights as safetensors, with the card as JSON under `card` in the metadata.
@@ -64,10 +78,10 @@ async fn get_model(lab: Lab, id: Path<ModelId>) -> ApiResult<Json<Model>> {
 #[get("/v1/models/{id}/weights")]
 async fn download_weights(
     lab: Lab,
-    id: Path<ModelId>,
+    id: ModelPath,
     cached: Option<Header<IfNoneMatch>>,
 ) -> ApiResult<HttpResponse> {
-    let Weights { file, sha256 } = weights(&lab, *id).await?;
+    let Weights { id, file, sha256 } = weights(&lab, &id).await?;
     let tag = EntityTag::new_strong(sha256);
     let is_cached = cached.is_some_and(|header| match &header.0 {
         IfNoneMatch::Any => true,
@@ -83,6 +97,12 @@ async fn download_weights(
         .body(file))
 }
 
-pub async fn weights(lab: &Lab, id: ModelId) -> ApiResult<Weights> {
-    models::weights(lab, id).await?.ok_or_else(|| Problem::no_such("model", id))
+async fn find(lab: &Lab, model: &ModelRef) -> ApiResult<models::Model> {
+    models::get(lab, model).await?.ok_or_else(|| Problem::no_such("model", model))
+}
+
+/// The file that this lab may have: for another lab's model, the anonymous one.
+pub async fn weights(lab: &Lab, model: &ModelRef) -> ApiResult<Weights> {
+    let missing = || Problem::no_such("model", model);
+    models::weights(lab, model.resolve(lab).await?.ok_or_else(missing)?).await?.ok_or_else(missing)
 }

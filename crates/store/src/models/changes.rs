@@ -1,0 +1,132 @@
+//! What an owner can do to a model: name it, publish it, withdraw it and delete it.
+
+use serde_json::Value;
+use sqlx::PgConnection;
+
+use super::sha256;
+use crate::{JobId, ModelId, Result, Tenant};
+
+/// `None` leaves a part as it is.
+pub struct Changes {
+    pub name: Option<Option<String>>,
+    pub publicity: Option<Publicity>,
+}
+
+pub enum Publicity {
+    Published(Publication),
+    Withdrawn,
+}
+
+/// A model as other labs are to see it.
+pub struct Publication {
+    pub card: Value,
+    pub file: Vec<u8>,
+}
+
+/// Why nothing was changed.
+#[derive(Debug, thiserror::Error)]
+pub enum Conflict {
+    #[error("`name`: another lab publishes under this name: give the model another")]
+    NameTaken,
+    #[error("job {0} has yet to fine-tune this model: wait for it, or cancel it")]
+    InUse(JobId),
+}
+
+/// Makes all of the changes or none.
+pub async fn change(
+    tenant: &Tenant,
+    id: ModelId,
+    changes: Changes,
+) -> Result<Result<(), Conflict>> {
+    let mut transaction = tenant.begin().await?;
+    let query =
+        "SELECT name FROM models WHERE lab_id = current_lab() AND id = $1 FOR NO KEY UPDATE";
+    let found = sqlx::query_scalar(query).bind(id).fetch_optional(&mut *transaction).await?;
+    // From here on the model is known to be the lab's, which `publications` does not tell.
+    let Some(old_name): Option<Option<String>> = found else { return Ok(Ok(())) };
+
+    if let Some(name) = changes.name.filter(|name| *name != old_name) {
+        rename(&mut transaction, id, name).await?;
+    }
+    match changes.publicity {
+        Some(Publicity::Published(publication)) => {
+            publish(&mut transaction, id, publication).await?
+        }
+        Some(Publicity::Withdrawn) => withdraw(&mut transaction, id).await?,
+        None => {}
+    }
+    if !claim_name(&mut transaction, id).await? {
+        return Ok(Err(Conflict::NameTaken));
+    }
+    Ok(Ok(transaction.commit().await?))
+}
+
+/// The model becomes the next revision of `name`.
+async fn rename(connection: &mut PgConnection, id: ModelId, name: Option<String>) -> Result<()> {
+    let query = sqlx::query(
+        "WITH counted AS (
+             INSERT INTO model_names (name) SELECT $2 WHERE $2 IS NOT NULL
+             ON CONFLICT (lab_id, name) DO UPDATE SET last_revision = model_names.last_revision + 1
+             RETURNING last_revision
+         )
+         UPDATE models SET name = $2, revision = (TABLE counted)
+         WHERE lab_id = current_lab() AND id = $1",
+    );
+    query.bind(id).bind(name).execute(connection).await?;
+    Ok(())
+}
+
+async fn publish(connection: &mut PgConnection, id: ModelId, public: Publication) -> Result<()> {
+    let query = sqlx::query(
+        "INSERT INTO publications (id, card, weights, sha256, seen, seen_in_full)
+         SELECT id, $2, $3, $4, seen, seen_in_full FROM models
+         WHERE lab_id = current_lab() AND id = $1
+         ON CONFLICT DO NOTHING",
+    );
+    let query = query.bind(id).bind(public.card).bind(&public.file).bind(sha256(&public.file));
+    query.execute(connection).await?;
+    Ok(())
+}
+
+async fn withdraw(connection: &mut PgConnection, id: ModelId) -> Result<()> {
+    sqlx::query("DELETE FROM publications WHERE id = $1").bind(id).execute(connection).await?;
+    Ok(())
+}
+
+/// If the model is published, lists it under its name. False if that is another lab's.
+async fn claim_name(connection: &mut PgConnection, id: ModelId) -> Result<bool> {
+    let query = sqlx::query(
+        "WITH listed AS (
+             UPDATE publications SET name = models.name, revision = models.revision FROM models
+             WHERE models.lab_id = current_lab() AND models.id = $1 AND publications.id = $1
+             RETURNING models.name
+         )
+         UPDATE model_names SET claimed = true
+         WHERE lab_id = current_lab() AND name = (TABLE listed)",
+    );
+    match query.bind(id).execute(connection).await {
+        Err(sqlx::Error::Database(error)) if error.is_unique_violation() => Ok(false),
+        result => Ok(result.map(|_| true)?),
+    }
+}
+
+/// Withdraws the model too. Results that came from it stay, and so do its descendants.
+pub async fn delete(tenant: &Tenant, id: ModelId) -> Result<Result<(), Conflict>> {
+    let mut transaction = tenant.begin().await?;
+    let query = sqlx::query_scalar(
+        "SELECT job_id FROM tasks JOIN runs USING (lab_id, id), models
+         WHERE runs.lab_id = current_lab() AND models.id = $1 AND plan -> 'parent' IN (
+             jsonb_build_object('model', models.id), jsonb_build_object('run', models.run_id)
+         ) LIMIT 1",
+    );
+    if let Some(job) = query.bind(id).fetch_optional(&mut *transaction).await? {
+        return Ok(Err(Conflict::InUse(job)));
+    }
+    for query in [
+        "UPDATE models SET parent_id = NULL WHERE lab_id = current_lab() AND parent_id = $1",
+        "DELETE FROM models WHERE lab_id = current_lab() AND id = $1",
+    ] {
+        sqlx::query(query).bind(id).execute(&mut *transaction).await?;
+    }
+    Ok(Ok(transaction.commit().await?))
+}

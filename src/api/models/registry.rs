@@ -1,0 +1,136 @@
+//! Importing, naming, publishing and deleting models.
+
+use actix_web::{
+    HttpRequest, HttpResponse, delete,
+    http::StatusCode,
+    patch, post,
+    web::{self, Data, Json},
+};
+use serde::{Deserialize, Deserializer};
+use serde_json::to_value;
+use store::{
+    ModelId,
+    models::{self, Adopted, Changes, ModelOrigin, ModelRef, Publication, Publicity},
+    receipts::{Filed, Receipt},
+};
+use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
+use workers::Name;
+
+use super::{Model, ModelPath, find, weights};
+use crate::api::{
+    Config,
+    auth::Lab,
+    error::{ApiResult, Problem},
+    idempotency::Once,
+    input::Body,
+    openapi::Binary,
+};
+
+/// The largest network that a job can train takes about 90.
+const MOST_MIB: usize = 256;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(import_model).service(change_model).service(delete_model);
+}
+
+/// A field that is left out stays as it is.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct ModelChanges {
+    /// The model becomes the next revision of this name. Null takes its name away.
+    #[serde(default, deserialize_with = "given")]
+    #[schema(value_type = Option<Name>)]
+    name: Option<Option<Name>>,
+    /// True shows the model to all labs, without its subjects and datasets. False withdraws it.
+    published: Option<bool>,
+}
+
+/// Tells a null from a field that is left out.
+fn given<'de, D: Deserializer<'de>>(field: D) -> Result<Option<Option<Name>>, D::Error> {
+    Option::deserialize(field).map(Some)
+}
+
+/// Import a model file of up to 256 MiB, as `/weights` gives it on any installation.
+#[utoipa::path(
+    tag = "models",
+    request_body(content = Binary, content_type = "application/octet-stream"),
+    responses((status = CREATED, body = Model))
+)]
+#[post("/v1/models")]
+async fn import_model(
+    lab: Lab,
+    config: Data<Config>,
+    request: HttpRequest,
+    body: Body<MOST_MIB>,
+) -> ApiResult<HttpResponse> {
+    let file = body.bytes().await?;
+    let create = async |receipt: Option<&Receipt>| {
+        let _turn = config.take_turn().await?;
+        let file = file.clone();
+        let model = web::block(move || examine(file.into())).await.map_err(Problem::internal)??;
+        Ok((model.id.0, Model::of(models::import(&lab, &model, receipt).await?)?))
+    };
+    let recall =
+        async |Filed { created, .. }| Model::of(find(&lab, &ModelRef::Id(ModelId(created))).await?);
+    Once::for_lab(&request, &lab)?.answer(StatusCode::CREATED, &file, create, recall).await
+}
+
+fn examine(file: Vec<u8>) -> ApiResult<Adopted> {
+    let cure = "send the file as `evoked fetch` or /v1/models/{id}/weights gives it";
+    let refuse = |cause| Problem::bad_field("body", format!("{cause}: {cure}"));
+    let card = decode::Model::import(&file).map_err(refuse)?.card;
+    Ok(Adopted {
+        id: ModelId::generate(),
+        copy_of: None,
+        seen: to_value(card.seen())?,
+        seen_in_full: card.lineage.iter().all(|training| training.seen.is_some()),
+        card: to_value(card.without_seen())?,
+        file,
+    })
+}
+
+/// Name a model, publish it to all labs, or withdraw it.
+#[utoipa::path(tag = "models", request_body = ModelChanges, responses((status = OK, body = Model)))]
+#[patch("/v1/models/{id}")]
+async fn change_model(
+    lab: Lab,
+    id: ModelPath,
+    config: Data<Config>,
+    body: Body,
+) -> ApiResult<Json<Model>> {
+    let id = find_own(&lab, &id).await?.id;
+    let ModelChanges { name, published } = body.json().await?;
+    let publicity = match published {
+        Some(true) => Some(Publicity::Published(publication(&lab, id, &config).await?)),
+        Some(false) => Some(Publicity::Withdrawn),
+        None => None,
+    };
+    let changes = Changes { name: name.map(|name| name.map(String::from)), publicity };
+    models::change(&lab, id, changes).await?.map_err(Problem::conflict)?;
+    Model::of(find(&lab, &ModelRef::Id(id)).await?).map(Json)
+}
+
+async fn publication(lab: &Lab, id: ModelId, config: &Config) -> ApiResult<Publication> {
+    let _turn = config.take_turn().await?;
+    let private = weights(lab, &ModelRef::Id(id)).await?.file;
+    let anonymise = move || {
+        let public = decode::Model::from_file(&private)?.anonymous()?;
+        Ok(Publication { card: to_value(&public.card)?, file: public.to_file()? })
+    };
+    web::block(anonymise).await.map_err(Problem::internal)?
+}
+
+/// Delete a model, and withdraw it. Its results stay, as do the models fine-tuned from it.
+#[utoipa::path(tag = "models", responses((status = NO_CONTENT)))]
+#[delete("/v1/models/{id}")]
+async fn delete_model(lab: Lab, id: ModelPath) -> ApiResult<HttpResponse> {
+    models::delete(&lab, find_own(&lab, &id).await?.id).await?.map_err(Problem::conflict)?;
+    Ok(HttpResponse::NoContent().finish())
+}
+
+async fn find_own(lab: &Lab, model: &ModelRef) -> ApiResult<ModelOrigin> {
+    let found = find(lab, model).await?.origin;
+    let foreign = || Problem::no_such("model", format!("{model}: it is another lab's to change"));
+    found.owned.then_some(found).ok_or_else(foreign)
+}
