@@ -3,9 +3,6 @@ use std::process::ExitCode;
 fn main() -> ExitCode {
     match evoked::cli::run() {
         Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error:#}");
-            ExitCode::FAILURE
-        }
+        Err(error) => evoked::cli::report(&error),
     }
 }

@@ -6,13 +6,23 @@ use eeg::{
     formats::{self, ReadOptions, Variables},
 };
 
+use super::terminal::{harmless, print_json};
+
 #[derive(clap::Args)]
 pub struct Args {
     /// The recording. Its side files are found beside it, or can be named after it.
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
+    /// Print JSON, for scripts.
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+// What a user may know that a file does not say, under the names of an upload's `options`.
+#[derive(clap::Args, serde::Serialize)]
+pub struct Reading {
     /// In Hz, for a file that states no rate or a wrong one.
     #[arg(long)]
     sampling_rate: Option<f64>,
@@ -43,16 +53,15 @@ fn parse_variables(pairs: &str) -> Result<Variables> {
     Ok(serde_json::from_value(parts.into())?)
 }
 
-pub fn run(args: Args) -> Result<()> {
-    let Args { mut files, json, sampling_rate, channels, unit, variables, stream, trigger_channel } =
-        args;
+pub fn run(Args { mut files, json, reading }: Args) -> Result<()> {
+    let Reading { sampling_rate, channels, unit, variables, stream, trigger_channel } = reading;
     let variables = variables.unwrap_or_default();
     let options = ReadOptions { sampling_rate, channels, unit, variables, stream, trigger_channel };
     if let [main] = &files[..] {
         files = formats::with_side_files(main);
     }
     let summary = formats::read(&files, &options)?.summary();
-    super::print(&if json { serde_json::to_string(&summary)? } else { describe(&summary) })
+    if json { print_json(&summary) } else { super::print(&describe(&summary)) }
 }
 
 fn describe(summary: &Summary) -> String {
@@ -61,21 +70,20 @@ fn describe(summary: &Summary) -> String {
     let trials = n_epochs.map_or_else(String::new, |count| format!("{count} trials of "));
     let mut lines = vec![format!("{format}, {trials}{seconds:.1} s at {sampling_rate} Hz")];
 
-    // Names come from the file, and must not reach the terminal as control codes.
-    let shown = |name: &str| name.replace(char::is_control, "\u{fffd}");
     lines
         .push(format!("\n{:<20} {:<9} {:>12} {:>12}", "channel", "electrode", "mean µV", "std µV"));
     lines.extend(summary.channels.iter().map(|channel| {
-        let (name, electrode) = (shown(&channel.name), channel.electrode.map_or("-", |e| e.name()));
+        let (name, electrode) =
+            (harmless(&channel.name), channel.electrode.map_or("-", |e| e.name()));
         format!("{name:<20} {electrode:<9} {:>12.2} {:>12.2}", channel.mean, channel.std)
     }));
 
     let mut counts = BTreeMap::<_, usize>::new();
     for event in &summary.events {
-        *counts.entry(shown(&event.label)).or_default() += 1;
+        *counts.entry(harmless(&event.label)).or_default() += 1;
     }
     lines.push(format!("\n{} events", summary.events.len()));
     lines.extend(counts.iter().map(|(label, count)| format!("{count:>8}  {label}")));
-    lines.extend(summary.warnings.iter().map(|warning| format!("warning: {}", shown(warning))));
+    lines.extend(summary.warnings.iter().map(|warning| format!("warning: {}", harmless(warning))));
     lines.join("\n")
 }

@@ -1,39 +1,53 @@
 //! The command line.
 
+pub(crate) mod remote;
+pub(crate) mod terminal;
+
+mod backup;
 mod bench;
+mod exit;
 mod inspect;
 mod service;
 
-use std::{env, io::IsTerminal, os::unix::process::CommandExt};
+use std::{env, os::unix::process::CommandExt};
 
 use anyhow::Result;
-use clap::Parser;
-use tracing_subscriber::EnvFilter;
+use clap::{CommandFactory, Parser};
+use clap_complete::Shell;
 
 use crate::{demo, local::tether};
 
+pub use self::exit::report;
 pub(crate) use self::service::{Up, shutdown_signal};
 
 /// A training service for EEG.
 #[derive(Parser)]
-#[command(name = "evoked", version)]
+#[command(name = "evoked", version, after_help = exit::HELP)]
 enum Command {
     /// Run everything on this machine: Postgres, Redis, object storage, the API and workers.
     Up(Up),
     /// Start as `up` does, then upload, pretrain, fine-tune and show the results.
     Demo(demo::Args),
+    #[command(flatten)]
+    Remote(remote::Command),
     /// Run the API alone.
     Serve(service::Serve),
     /// Run a worker alone.
     Worker(service::Worker),
     /// Bring the database up to this version.
     Migrate(service::Database),
+    /// Copy the database and all objects into a new folder. The service can keep running.
+    Backup(backup::Args),
+    /// Fill an empty database and its object storage from a backup.
+    Restore(backup::Args),
     /// Read a recording and its side files, and say what is in them.
     Inspect(inspect::Args),
     /// Time the code that workers run.
     Bench(bench::Args),
     /// Print the OpenAPI document.
     Openapi,
+    /// Print completions for a shell, as in: source <(evoked completions bash)
+    Completions { shell: Shell },
     #[command(hide = true)]
     Tether(tether::Args),
 }
@@ -42,25 +56,29 @@ pub fn run() -> Result<()> {
     match Command::parse() {
         Command::Up(args) => block_on("info", args.run()),
         Command::Demo(args) => block_on("warn", demo::run(args)),
+        Command::Remote(command) => block_on("warn", command.run()),
         Command::Serve(args) => block_on("info", args.run()),
         Command::Worker(args) => block_on("info", args.run()),
         Command::Migrate(args) => block_on("info", args.migrate()),
+        Command::Backup(args) => block_on("warn", args.back_up()),
+        Command::Restore(args) => block_on("warn", args.restore()),
         Command::Inspect(args) => inspect::run(args),
         Command::Bench(args) => bench::run(&args),
         Command::Openapi => print(&crate::api::openapi::document().to_pretty_json()?),
+        Command::Completions { shell } => print(&completions(shell)),
         Command::Tether(args) => match tether::run(args)? {},
     }
 }
 
+fn completions(shell: Shell) -> String {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Command::command(), "evoked", &mut script);
+    String::from_utf8_lossy(&script).into_owned()
+}
+
 /// Runs `work` on the main thread, logging at `level` unless `RUST_LOG` says otherwise.
 fn block_on(level: &str, work: impl Future<Output = Result<()>>) -> Result<()> {
-    let default = |_| EnvFilter::new(format!("{level},actix_server=warn,sqlx=error"));
-    tracing_subscriber::fmt()
-        .with_env_filter(EnvFilter::try_from_default_env().unwrap_or_else(default))
-        .with_writer(std::io::stderr)
-        .with_ansi(std::io::stderr().is_terminal())
-        .log_internal_errors(false)
-        .init();
+    crate::logs::start(level)?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let result = runtime.block_on(work);
     // A decoding that was handed back may still be running, and need not be waited for.

@@ -1,17 +1,22 @@
 //! The recordings that the demo uploads.
 
 use std::{
+    collections::BTreeSet,
     fs::{self, File},
     io::BufWriter,
     path::{Path, PathBuf},
 };
 
 use anyhow::{Context, Result, ensure};
-use eeg::{formats, simulate};
+use eeg::{
+    bids::Entities,
+    formats::{self, Found},
+    simulate,
+};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::cli::print;
+use crate::cli::{print, remote::upload::find};
 
 /// Subjects, and trials for each, in each of the simulated set-ups.
 const SIMULATED: [(u64, usize); 3] = [(4, 720), (2, 300), (2, 300)];
@@ -30,8 +35,7 @@ pub struct Study {
 /// One dataset.
 pub struct Folder {
     pub name: String,
-    /// The files of each recording, the main one first.
-    pub recordings: Vec<Vec<PathBuf>>,
+    pub recordings: Vec<Found>,
 }
 
 impl Study {
@@ -61,46 +65,25 @@ impl Study {
     }
 }
 
-/// `root` and each folder in it, if they hold recordings.
+/// `root` if it is a dataset itself, and else each folder in it that is one.
 fn folders(root: &Path) -> Result<Vec<Folder>> {
-    let mut paths = entries(root)?;
-    paths.retain(|path| path.is_dir());
-    paths.push(root.canonicalize()?);
-
-    let mut folders = Vec::new();
-    for path in paths {
-        let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        folders.push(Folder { name, recordings: recordings(&path)? });
-    }
-    folders.retain(|folder| !folder.recordings.is_empty());
+    let root = root.canonicalize().with_context(|| format!("cannot read {}", root.display()))?;
+    let all = formats::discover(&root)?;
     ensure!(
-        !folders.is_empty(),
+        !all.is_empty(),
         "{} holds no recordings: give a folder for each dataset, with files named like \
          sub-01_eeg.edf",
         root.display()
     );
-    Ok(folders)
-}
-
-fn recordings(folder: &Path) -> Result<Vec<Vec<PathBuf>>> {
-    let is_named_for_eeg = |path: &PathBuf| {
-        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-        let is_metadata = path.extension().is_some_and(|extension| extension == "json");
-        stem.starts_with("sub-") && stem.ends_with("_eeg") && !is_metadata
+    let home = |found: &Found| root.join(found.path.split('/').next().unwrap_or_default());
+    let paths: BTreeSet<_> = match all.iter().any(find::is_at_top) {
+        true => [root.clone()].into(),
+        false => all.iter().map(home).collect(),
     };
-    let files: Vec<_> = entries(folder)?.into_iter().filter(is_named_for_eeg).collect();
-    // A BrainVision recording is three such files, and its header leads to the most.
-    let recording = |alike: &[PathBuf]| {
-        let sets = alike.iter().map(|file| formats::with_side_files(file));
-        sets.max_by_key(Vec::len).unwrap_or_default()
+    let folder = |path: PathBuf| {
+        let (name, mut recordings) = (find::name(&path), find::recordings(&[path], false)?);
+        find::label(&mut recordings, &Entities::default())?;
+        Ok(Folder { name, recordings })
     };
-    Ok(files.chunk_by(|a, b| a.file_stem() == b.file_stem()).map(recording).collect())
-}
-
-fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
-    let listing =
-        fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
-    let mut paths = listing.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
-    paths.sort();
-    Ok(paths)
+    paths.into_iter().map(folder).collect()
 }

@@ -1,25 +1,32 @@
 //! The main job from start to finish, through the API alone.
 
 mod data;
-mod meter;
 
-use std::path::{Path, PathBuf};
+use std::{
+    path::{Path, PathBuf},
+    time::Instant,
+};
 
-use anyhow::{Context, Result, ensure};
-use reqwest::multipart::Form;
+use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
-use self::{
-    data::{Folder, Study},
-    meter::Meter,
-};
+use self::data::{Folder, Study};
 use crate::{
-    cli::{Up, print, shutdown_signal},
-    client::{Client, text},
+    cli::{
+        Up, print,
+        remote::{
+            jobs, patience,
+            upload::{Outcome, transfer},
+        },
+        shutdown_signal,
+        terminal::{Meter, decimal, say},
+    },
+    client::{Client, items, text},
 };
 
 /// A short calibration, where pretraining matters most.
 const FEW_TRIALS: u64 = 240;
+const PATIENCE_SECONDS: u64 = 120;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -44,9 +51,14 @@ pub async fn run(args: Args) -> Result<()> {
         let lab = operator.post("/v1/labs", &json!({"name": "demo"})).await?;
         let key = text(&lab, "key")?;
         print(&format!("evoked is up at {url}"))?;
-        main_job(&operator.with_key(key), &study, &args.up.dir).await?;
-        print(&format!("\nThe API is at {url}/docs, and the demo lab's key is {key}"))?;
-        if !args.exit {
+        let lab = operator.with_key(key).with_patience(patience(PATIENCE_SECONDS));
+        main_job(&lab, &study, &args.up.dir).await?;
+        print(&format!("\nThe dashboard is at {url}/ and the API at {url}/docs"))?;
+        print(&format!("Sign in with the demo lab's key: {key}"))?;
+        if args.exit {
+            say(format!("To serve them again: evoked up --dir {}", args.up.dir.display()))?;
+        } else {
+            print(&format!("For the command line: export EVOKED_URL={url} EVOKED_KEY={key}"))?;
             print("Press Ctrl-C to stop.")?;
             std::future::pending::<()>().await;
         }
@@ -75,7 +87,7 @@ async fn main_job(lab: &Client, study: &Study, folder: &Path) -> Result<()> {
     }
     let (home, held_out) = choose_subjects(&datasets, study.held_out)?;
     let subjects: Vec<_> = held_out.iter().map(|(subject, _)| subject.as_str()).collect();
-    print(&format!("Kept out of pretraining: {} of {}", subjects.join(" and "), home.name))?;
+    say(format!("Kept out of pretraining: {} of {}", subjects.join(" and "), home.name))?;
 
     let mut ids: Vec<_> = datasets.iter().map(|dataset| json!(dataset.id)).collect();
     if let Some(simulation) = &study.simulation {
@@ -93,7 +105,7 @@ async fn main_job(lab: &Client, study: &Study, folder: &Path) -> Result<()> {
     let model = text(&pretrained[0], "model")?;
 
     let mut table = vec![format!(
-        "\n{:<8} {:<12} {:<11} {:>5} {:>9}  confusion [true][predicted]",
+        "{:<8} {:<12} {:<11} {:>5} {:>9}  confusion [true][predicted]",
         "subject", "trained on", "start", "AUC", "balanced"
     )];
     let few = format!("{FEW_TRIALS} trials");
@@ -110,7 +122,8 @@ async fn main_job(lab: &Client, study: &Study, folder: &Path) -> Result<()> {
             table.extend(runs.iter().map(|run| row(run, amount, start)));
         }
     }
-    print(&table.join("\n"))?;
+    print("")?;
+    table.iter().try_for_each(say)?;
     print(&format!("Each is tested on the second half of the subject's {} trials.", study.kind))?;
 
     let file = folder.join("pretrained.safetensors");
@@ -120,32 +133,31 @@ async fn main_job(lab: &Client, study: &Study, folder: &Path) -> Result<()> {
 
 /// Uploads a folder as a dataset. `None` if nothing in it gives trials.
 async fn upload(lab: &Client, folder: &Folder) -> Result<Option<Dataset>> {
-    let mut meter = Meter::start(&format!("Uploading {}", folder.name));
+    let start = Instant::now();
     let dataset =
         lab.post("/v1/datasets", &json!({"name": folder.name, "paradigm": "p300"})).await?;
     let id = text(&dataset, "id")?.to_owned();
 
     let (mut subjects, mut problems) = (Vec::<(String, u64)>::new(), Vec::new());
-    for (done, files) in folder.recordings.iter().enumerate() {
-        meter.set(done as f64 / folder.recordings.len() as f64, "");
-        let pending = lab.upload(&id, files, Form::new()).await?;
-        let recording =
-            lab.wait(&format!("/v1/recordings/{}", text(&pending, "id")?), |_| {}).await?;
+    for Outcome { path, recording, .. } in
+        transfer(lab, &id, &folder.recordings, &json!({}), false).await?
+    {
         let by_class = recording["trials"].as_object().into_iter().flatten();
         let trials: u64 = by_class.filter_map(|(_, count)| count.as_u64()).sum();
-        let subject = text(&recording, "subject")?;
+        let subject = recording["subject"].as_str().unwrap_or_default();
         match subjects.last_mut() {
             _ if trials == 0 => {
                 let cause = recording["error"].as_str().unwrap_or("it has no target or nontarget");
-                problems.push(format!("  left out {}: {cause}", files[0].display()));
+                problems.push(format!("  left out {path}: {cause}"));
             }
             Some((last, total)) if last == subject => *total += trials,
             _ => subjects.push((subject.to_owned(), trials)),
         }
     }
     let trials: u64 = subjects.iter().map(|(_, trials)| trials).sum();
-    meter.finish(&format!("{trials} trials of {} subject(s)", subjects.len()))?;
-    problems.iter().try_for_each(|problem| print(problem))?;
+    let outcome = format!("{trials} trials of {} subject(s)", subjects.len());
+    step_done(&format!("Uploading {}", folder.name), &outcome, start)?;
+    problems.iter().try_for_each(say)?;
     Ok((trials > 0).then(|| Dataset { id, name: folder.name.clone(), subjects }))
 }
 
@@ -160,24 +172,19 @@ fn choose_subjects(datasets: &[Dataset], count: usize) -> Result<(&Dataset, &[(S
 
 /// Submits a job, shows its progress, and returns its runs.
 async fn carry_out(lab: &Client, title: &str, request: &Value) -> Result<Vec<Value>> {
-    let mut meter = Meter::start(title);
-    let id = text(&lab.post("/v1/jobs", request).await?, "id")?.to_owned();
-    let show = |job: &Value| {
-        let activity = job["running"][0]["activity"].as_str().unwrap_or_default();
-        meter.set(job["progress"].as_f64().unwrap_or_default(), activity);
-    };
-    let job = lab.wait(&format!("/v1/jobs/{id}"), show).await?;
-    meter.finish(text(&job, "status")?)?;
-    ensure!(
-        job["status"] == "succeeded",
-        "{}",
-        job["error"].as_str().unwrap_or("it was cancelled")
-    );
-    lab.list(&format!("/v1/runs?job={id}")).await
+    let (start, job) = (Instant::now(), lab.post("/v1/jobs", request).await?);
+    let job = jobs::follow(lab, text(&job, "id")?, Meter::start(title).logged()).await?;
+    step_done(title, text(&job, "status")?, start)?;
+    jobs::require_success(&job)?;
+    Ok(items(&job["results"]).to_vec())
+}
+
+fn step_done(title: &str, outcome: &str, start: Instant) -> Result<()> {
+    say(format!("{title:<40} {outcome} ({:.1} s)", start.elapsed().as_secs_f64()))
 }
 
 fn row(run: &Value, amount: &str, start: &str) -> String {
-    let metric = |name| run["metrics"][name].as_f64().map_or("-".into(), |x| format!("{x:.3}"));
+    let metric = |name| decimal(&run["metrics"][name]);
     format!(
         "{:<8} {amount:<12} {start:<11} {:>5} {:>9}  {}",
         run["subject"].as_str().unwrap_or_default(),

@@ -54,6 +54,9 @@ fn the_demo_runs_the_main_job_on_simulated_recordings() {
 
     let text = stdout(demo.unwrap());
     assert!(text.contains("simulated"));
+    let url = text.lines().find_map(|line| line.strip_prefix("evoked is up at ")).unwrap();
+    assert!(text.contains(&format!("The dashboard is at {url}/ ")), "{text}");
+    assert!(text.contains("Sign in with the demo lab's key: evk_"), "{text}");
     let mean_auc = |start: &str| {
         let rows = text
             .lines()

@@ -2,7 +2,7 @@
 
 use std::io::{Cursor, Write};
 
-use reqwest::{Method, multipart::Form};
+use reqwest::Method;
 use serde_json::{Value, json};
 use zip::{ZipWriter, write::SimpleFileOptions};
 
@@ -49,8 +49,8 @@ async fn every_conformance_case_reads_alike_through_inspect_and_upload() {
             options["sampling_rate"] = json!(case["sampling_rate"].as_f64().unwrap_or(250.0));
             inspect.args(["--sampling-rate", &options["sampling_rate"].to_string()]);
         }
-        let form = Form::new().text("subject", "01").text("options", options.to_string());
-        let pending = lab.client.upload(&dataset, &files, form).await.unwrap();
+        let fields = [("subject", "01".into()), ("options", options.to_string())];
+        let pending = lab.client.upload(&dataset, &files, &fields, |_| {}).await.unwrap();
         let uploaded =
             lab.client.wait(&format!("/v1/recordings/{}", id(&pending)), |_| {}).await.unwrap();
         let inspected = inspect.output().unwrap();

@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 
 use rand::{SeedableRng, rngs::ChaCha8Rng, seq::SliceRandom};
-use reqwest::multipart::Form;
 use serde_json::{Value, json};
 
 use crate::harness::{Lab, Service, id, shared_data};
@@ -27,7 +26,7 @@ async fn upload_folder(lab: &Lab, folder: &Path) -> String {
 }
 
 async fn upload(lab: &Lab, dataset: &str, files: &[PathBuf]) -> Value {
-    let pending = lab.client.upload(dataset, files, Form::new()).await.unwrap();
+    let pending = lab.client.upload(dataset, files, &[], |_| {}).await.unwrap();
     lab.client.wait(&format!("/v1/recordings/{}", id(&pending)), |_| {}).await.unwrap()
 }
 

@@ -1,8 +1,7 @@
 //! A comparison as a file for spreadsheets.
 
 use super::JobsCompared;
-
-type Rows = Vec<Vec<String>>;
+use crate::spreadsheet::{Rows, text};
 
 pub fn table(compared: &JobsCompared) -> Rows {
     let labels = compared.comparison.columns.iter().map(|column| text(&column.label));
@@ -39,21 +38,6 @@ pub fn tests(compared: &JobsCompared) -> Rows {
         .concat()
     });
     [heading.split(' ').map(text).collect()].into_iter().chain(rows).collect()
-}
-
-pub fn write(rows: Rows) -> anyhow::Result<Vec<u8>> {
-    let mut file = csv::Writer::from_writer(Vec::new());
-    rows.into_iter().try_for_each(|row| file.write_record(row))?;
-    Ok(file.into_inner()?)
-}
-
-/// A spreadsheet would run text that starts like a formula. After an apostrophe it stays text.
-fn text(text: &str) -> String {
-    if text.starts_with(['=', '+', '-', '@', '\t', '\r']) {
-        format!("'{text}")
-    } else {
-        text.to_owned()
-    }
 }
 
 fn number(value: Option<f64>) -> String {

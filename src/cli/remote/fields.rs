@@ -1,0 +1,76 @@
+//! JSON as it is written on a command line.
+
+use anyhow::{Context, Result, ensure};
+use serde_json::{Value, json};
+
+use crate::client::Refusal;
+
+/// `NAME=VALUE`. The value is JSON if it reads as that, and else text.
+#[derive(Clone)]
+pub struct Assignment {
+    /// With dots between the names of nested objects.
+    path: String,
+    value: Value,
+}
+
+impl std::str::FromStr for Assignment {
+    type Err = anyhow::Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let (path, value) = text.split_once('=').context("write NAME=VALUE, as in passes=5")?;
+        ensure!(path.split('.').count() <= 8, "no setting lies that deep");
+        let value = serde_json::from_str(value).unwrap_or_else(|_| value.trim().into());
+        Ok(Self { path: path.trim().to_owned(), value })
+    }
+}
+
+impl Assignment {
+    pub fn apply(self, mut place: &mut Value) {
+        for name in self.path.split('.') {
+            if !place.is_object() {
+                *place = json!({});
+            }
+            place = &mut place[name];
+        }
+        *place = self.value;
+    }
+}
+
+/// Reads `eegnet:passes=5,preprocessing.band_hz=[1,20]` as an object with that `name`.
+pub fn named(text: &str) -> Result<Value> {
+    let (name, settings) = text.split_once(':').unwrap_or((text, ""));
+    let (mut object, mut depth) = (json!({"name": name.trim()}), 0);
+    let is_separator = |character| {
+        depth += i32::from("[{".contains(character)) - i32::from("]}".contains(character));
+        character == ',' && depth == 0
+    };
+    for setting in settings.split(is_separator).filter(|setting| !setting.is_empty()) {
+        setting.parse::<Assignment>()?.apply(&mut object);
+    }
+    Ok(object)
+}
+
+/// Refuses at once a name that the server would refuse only after the work is done.
+pub fn name(text: &str) -> Result<String, String> {
+    workers::Name::try_from(text.to_owned()).map(String::from)
+}
+
+/// Reads `KEY=VALUE`, where the key may hold any text.
+pub fn pair<T: std::str::FromStr>(text: &str) -> Result<(String, T)> {
+    let (key, value) = text.rsplit_once('=').context("it has no =")?;
+    let value = value.trim().parse().ok().with_context(|| format!("{value:?} is not a number"))?;
+    Ok((key.to_owned(), value))
+}
+
+/// The server's words, with each of the API's phrases turned into the command line's.
+pub fn reworded(text: &str, phrases: &[(&str, &str)]) -> String {
+    phrases.iter().fold(text.to_owned(), |text, (theirs, ours)| text.replace(theirs, ours))
+}
+
+/// The same for the words of a refusal.
+pub fn reworded_error(mut error: anyhow::Error, phrases: &[(&str, &str)]) -> anyhow::Error {
+    if let Some(refusal) = error.downcast_mut::<Refusal>() {
+        refusal.detail = reworded(&refusal.detail, phrases);
+    }
+    error
+}

@@ -1,0 +1,160 @@
+//! Which server to talk to, as whom, and what people call the things on it.
+
+use std::{ops::Deref, time::Duration};
+
+use anyhow::{Result, ensure};
+use reqwest::Url;
+use serde::Serialize;
+use serde_json::Value;
+use store::models::ModelRef;
+
+use crate::{
+    cli::{
+        exit::{Exit, describe},
+        terminal::{note, plain, print_json},
+    },
+    client::{Client, Patience, escaped, is_loopback, text},
+};
+
+/// Where `evoked up` keeps the operator's key, unless it is given another folder.
+const LOCAL_ADMIN_KEY: &str = ".evoked/admin.key";
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Common options")]
+pub struct Server {
+    /// Print JSON, for scripts.
+    #[arg(long, global = true)]
+    json: bool,
+    /// The server.
+    #[arg(long, global = true, env = "EVOKED_URL", default_value = "http://127.0.0.1:7300")]
+    #[arg(value_parser = parse_url, hide_env_values = true)]
+    url: Url,
+    /// How long to keep trying while the server is busy or away.
+    #[arg(long, global = true, env = "EVOKED_PATIENCE", default_value_t = 120)]
+    #[arg(value_name = "SECONDS")]
+    patience: u64,
+}
+
+fn parse_url(text: &str) -> Result<Url> {
+    let cure = "give an address like https://evoked.example.org";
+    ensure!(text.starts_with("http://") || text.starts_with("https://"), cure);
+    Ok(text.parse()?)
+}
+
+pub fn patience(seconds: u64) -> Patience {
+    let notify = |error: &_, delay: Duration| {
+        note(format!("Trying again in {:.1} s: {}", delay.as_secs_f64(), describe(error)));
+    };
+    Patience { limit: Duration::from_secs(seconds), notify }
+}
+
+/// Keys come from the environment alone, since other users can read a command line.
+fn key_in(variable: &str) -> Option<String> {
+    std::env::var(variable).ok().filter(|key| !key.trim().is_empty())
+}
+
+impl Server {
+    pub fn as_lab(&self) -> Result<Session> {
+        let cure = "set EVOKED_KEY to your lab's key. On a new installation: \
+                    export EVOKED_KEY=$(evoked labs create \"our lab\")";
+        self.session(key_in("EVOKED_KEY"), cure)
+    }
+
+    pub fn as_operator(&self) -> Result<Session> {
+        let local = || std::fs::read_to_string(LOCAL_ADMIN_KEY).ok();
+        let key = key_in("EVOKED_ADMIN_KEY")
+            .or_else(|| is_loopback(&self.url).then(local).flatten())
+            .or_else(|| key_in("EVOKED_KEY"));
+        let cure = "set EVOKED_ADMIN_KEY to the operator's key, which `evoked up` keeps as \
+                    admin.key in its folder";
+        self.session(key, cure)
+    }
+
+    fn session(&self, key: Option<String>, cure: &str) -> Result<Session> {
+        let key = key.filter(|key| !key.trim().contains(char::is_control));
+        let key = key.ok_or_else(|| Exit::Key.because(cure))?;
+        let client = Client::new(&self.url, key.trim())?.with_patience(patience(self.patience));
+        Ok(Session { client, json: self.json })
+    }
+}
+
+pub struct Session {
+    client: Client,
+    pub json: bool,
+}
+
+impl Deref for Session {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.client
+    }
+}
+
+impl Session {
+    /// Prints the answer as JSON if that was asked for, and else has `describe` print it.
+    pub fn show(
+        &self,
+        answer: &impl Serialize,
+        describe: impl FnOnce() -> Result<()>,
+    ) -> Result<()> {
+        if self.json { print_json(answer) } else { describe() }
+    }
+
+    pub async fn dataset(&self, wanted: &str) -> Result<Value> {
+        one_of(self.list("/v1/datasets").await?, "dataset", wanted)
+    }
+
+    pub async fn dataset_id(&self, wanted: &str) -> Result<String> {
+        Ok(text(&self.dataset(wanted).await?, "id")?.to_owned())
+    }
+
+    /// The id of a job, or of the `last` one.
+    pub async fn job_id(&self, wanted: &str) -> Result<String> {
+        if wanted != "last" {
+            let cure =
+                || format!("there is no job {wanted}: give an id from `evoked jobs`, or last");
+            return is_id(wanted)
+                .then(|| wanted.into())
+                .ok_or_else(|| Exit::NotFound.because(cure()));
+        }
+        let none = || Exit::NotFound.because("there is no job yet: start one with `evoked train`");
+        Ok(text(&self.list("/v1/jobs").await?.pop().ok_or_else(none)?, "id")?.to_owned())
+    }
+}
+
+/// The item that has this id or this name.
+pub fn one_of(items: Vec<Value>, kind: &str, wanted: &str) -> Result<Value> {
+    let missing = || format!("there is no {kind} {wanted}: `evoked {kind}s` lists them");
+    any_of(items, kind, wanted)?.ok_or_else(|| Exit::NotFound.because(missing()))
+}
+
+pub fn any_of(mut items: Vec<Value>, kind: &str, wanted: &str) -> Result<Option<Value>> {
+    items.retain(|item| item["id"] == wanted || item["name"] == wanted);
+    if items.len() > 1 {
+        let ids = plain(&items.iter().map(|item| item["id"].clone()).collect());
+        let problem = format!("several {kind}s are called {wanted}: give one of {ids}");
+        return Err(Exit::Usage.because(problem));
+    }
+    Ok(items.pop())
+}
+
+pub fn is_id(text: &str) -> bool {
+    uuid::Uuid::try_parse(text).is_ok()
+}
+
+/// A model's id, `name@3` or `name@latest`. A name alone means its latest revision.
+#[derive(Clone)]
+pub struct ModelName(pub ModelRef);
+
+impl From<&str> for ModelName {
+    fn from(text: &str) -> Self {
+        Self(text.parse().unwrap_or_else(|_| ModelRef::Named(text.to_owned(), None)))
+    }
+}
+
+impl ModelName {
+    pub fn path(&self) -> String {
+        format!("/v1/models/{}", escaped(&self.0.to_string()))
+    }
+}

@@ -1,0 +1,199 @@
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::{Value, json};
+
+use super::{
+    fields::{self, Assignment},
+    jobs, models,
+    session::{ModelName, Session},
+};
+use crate::{
+    cli::{
+        exit::Exit,
+        terminal::{counted, note, print_json, say, warn},
+    },
+    client::{items, text},
+};
+
+pub const EXAMPLES: &str = "\
+Examples:
+  evoked train speller
+  evoked train speller -m toeplitz_lda -m eegnet:passes=20 --protocol within_subject:folds=5
+  evoked train speller oddball --pretrain --exclude speller/03 --name p300
+  evoked train speller --from p300@latest --subjects 03
+  evoked train speller --kind calibration --set 'train_trials=[60,120,240]'";
+
+const FLAGS: &[(&str, &str)] = &[
+    ("`model`", "--from"),
+    ("`exclude`", "--exclude"),
+    ("`subjects`", "--subjects"),
+    ("`protocol`", "--protocol"),
+    ("set `allow_seen` to true", "give --allow-seen"),
+    ("see /v1/methods", "see `evoked methods`"),
+];
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// By name or id. Pretraining and the experiments take several.
+    #[arg(value_name = "DATASET", required_unless_present_any = ["request", "kind"])]
+    datasets: Vec<String>,
+    /// A method from `evoked methods`, as in eegnet:passes=20,dropout=0.5. Give it once for each.
+    /// By default two quick ones, and erpenet for pretraining.
+    #[arg(long, short, value_name = "NAME[:SETTINGS]", value_parser = fields::named)]
+    method: Vec<Value>,
+    /// Train one encoder on all the datasets, and not a model for each subject.
+    #[arg(long, conflicts_with_all = ["from", "kind"])]
+    pretrain: bool,
+    /// Keep a subject out of pretraining, to test on later. With one dataset, SUBJECT is enough.
+    #[arg(long, value_name = "DATASET/SUBJECT", value_delimiter = ',', requires = "pretrain")]
+    exclude: Vec<String>,
+    /// Name the pretrained model.
+    #[arg(long, requires = "pretrain", conflicts_with = "detach", value_parser = fields::name)]
+    name: Option<String>,
+    /// Fine-tune this model: an id, name@3 or name@latest.
+    #[arg(long, value_name = "MODEL")]
+    from: Option<ModelName>,
+    /// The subjects to test, with commas between. By default all.
+    #[arg(long, value_delimiter = ',')]
+    subjects: Option<Vec<String>>,
+    /// chronological (the default), within_subject, cross_session, cross_run or cross_subject, as
+    /// in chronological:train_trials=240.
+    #[arg(long, value_name = "NAME[:SETTINGS]", value_parser = fields::named)]
+    protocol: Option<Value>,
+    /// The same seed gives the same model. 1 by default.
+    #[arg(long)]
+    seed: Option<u64>,
+    /// Test even on trials that the model has learned from, and mark the results.
+    #[arg(long)]
+    allow_seen: bool,
+    /// Another kind of job.
+    #[arg(long, value_parser = ["calibration", "search", "experiment_a", "experiment_b", "simulate"])]
+    kind: Option<String>,
+    /// Set any field of the job, as in preprocessing.band_hz=[1,20].
+    #[arg(long, value_name = "FIELD=VALUE")]
+    set: Vec<Assignment>,
+    /// Submit the job in this JSON file.
+    #[arg(long, value_name = "FILE")]
+    #[arg(conflicts_with_all = ["datasets", "method", "pretrain", "from", "kind"])]
+    request: Option<PathBuf>,
+    /// Print the job's id, and do not wait.
+    #[arg(long)]
+    detach: bool,
+    /// Print the job as JSON, and do not submit it.
+    #[arg(long)]
+    dry_run: bool,
+}
+
+pub async fn run(args: Args, lab: &Session) -> Result<()> {
+    let request = args.job(lab).await?;
+    if args.dry_run {
+        return print_json(&request);
+    }
+    let job = lab.post("/v1/jobs", &request).await;
+    let job = job.map_err(|error| fields::reworded_error(error, FLAGS))?;
+    let id = text(&job, "id")?;
+    if args.detach {
+        warn(items(&job["warnings"]));
+        return lab.show(&job, || say(id));
+    }
+    let runs = counted(jobs::runs(&job), "run");
+    note(format!("Job {id} has {runs}. After Ctrl-C it goes on: `evoked jobs watch` finds it."));
+    let job = jobs::watch(lab, id).await?;
+    if let Some((name, model)) = args.name.zip(job["model"].as_str()) {
+        let named = lab.patch(&ModelName::from(model).path(), &json!({"name": name})).await?;
+        note(format!("Named it {}.", models::title(&named)));
+    }
+    jobs::report(lab, job).await
+}
+
+impl Args {
+    async fn job(&self, lab: &Session) -> Result<Value> {
+        let mut job = match &self.request {
+            Some(file) => read(file).with_context(|| format!("cannot read {}", file.display()))?,
+            None => self.outline(lab).await?,
+        };
+        let given = [
+            ("subjects", json!(self.subjects)),
+            ("protocol", json!(self.protocol)),
+            ("seed", json!(self.seed)),
+            ("allow_seen", json!(self.allow_seen.then_some(true))),
+        ];
+        given.into_iter().filter(|(_, v)| !v.is_null()).for_each(|(field, v)| job[field] = v);
+        self.set.iter().cloned().for_each(|assignment| assignment.apply(&mut job));
+        Ok(job)
+    }
+
+    /// The kind of job, with its data and its methods.
+    async fn outline(&self, lab: &Session) -> Result<Value> {
+        let kind = match (&self.kind, &self.from) {
+            (Some(kind), _) => kind,
+            _ if self.pretrain => "pretrain",
+            (None, Some(_)) => "finetune",
+            (None, None) => "evaluate",
+        };
+        let mut job = json!({"kind": kind});
+        let mut datasets = Vec::new();
+        for name in &self.datasets {
+            datasets.push(lab.dataset(name).await?);
+        }
+        let usage = |problem| Err(Exit::Usage.because(format!("{kind} takes one {problem}")));
+        match (kind, &datasets[..]) {
+            ("pretrain" | "experiment_a" | "experiment_b", _) => {
+                job["datasets"] = datasets.iter().map(|dataset| dataset["id"].clone()).collect();
+            }
+            (_, []) => {}
+            (_, [only]) => job["dataset"] = only["id"].clone(),
+            _ => return usage("dataset: train on each in turn, or give --pretrain"),
+        }
+        match (kind, &self.method[..]) {
+            ("evaluate" | "calibration", []) if self.from.is_none() => {
+                job["methods"] = quick_methods(datasets.first().unwrap_or(&Value::Null));
+            }
+            (_, []) => {}
+            ("pretrain" | "finetune" | "search", [only]) => job["method"] = only.clone(),
+            ("pretrain" | "finetune" | "search", _) => return usage("--method"),
+            (_, methods) => job["methods"] = json!(methods),
+        }
+        if let Some(ModelName(model)) = &self.from {
+            job["model"] = json!(model);
+        }
+        if !self.exclude.is_empty() {
+            let exclusions = self.exclude.iter().map(|who| self.exclusion(who, &datasets));
+            job["exclude"] = exclusions.collect::<Result<_>>()?;
+        }
+        Ok(job)
+    }
+
+    fn exclusion(&self, who: &str, datasets: &[Value]) -> Result<Value> {
+        let mut named = self.datasets.iter().zip(datasets);
+        let within = named.find_map(|(name, dataset)| {
+            Some((dataset, who.strip_prefix(name.as_str())?.strip_prefix('/')?))
+        });
+        match (within, datasets) {
+            (Some((dataset, subject)), _) => {
+                Ok(json!({"dataset": dataset["id"], "subject": subject}))
+            }
+            (None, [only]) => Ok(json!({"dataset": only["id"], "subject": who})),
+            (None, _) => Err(Exit::Usage.because(format!(
+                "--exclude {who}: say of which dataset, as in {}/03",
+                self.datasets[0]
+            ))),
+        }
+    }
+}
+
+/// Strong baselines that take seconds.
+fn quick_methods(dataset: &Value) -> Value {
+    let names = match dataset["paradigm"].as_str() {
+        Some("ssvep") => ["fbcca", "fb_tangent"],
+        _ => ["toeplitz_lda", "xdawn_tangent"],
+    };
+    names.into_iter().map(|name| json!({"name": name})).collect()
+}
+
+fn read(file: &std::path::Path) -> Result<Value> {
+    let job: Value = serde_json::from_slice(&std::fs::read(file)?)?;
+    ensure!(job.is_object(), "it does not hold a JSON object");
+    Ok(job)
+}
