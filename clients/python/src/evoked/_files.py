@@ -1,0 +1,96 @@
+"""Which files make an upload."""
+
+import os
+import re
+import zipfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+# Folders in which the server looks for no recordings.
+SKIPPED = ("derivatives", "sourcedata", "__macosx")
+# What BIDS keeps beside a subject's EEG, and is often far larger.
+IMAGING = ("anat", "dwi", "fmap", "func", "meg", "perf", "pet")
+TABLES = ("events.tsv", "channels.tsv")
+FAMILIES = ({".vhdr", ".vmrk", ".eeg", ".dat"}, {".set", ".fdt"})
+# A recording lies no deeper than in sub-*/ses-*/eeg.
+BIDS_DEPTH = 4
+
+
+def with_side_files(path: Path) -> list[Path]:
+    """`path`, and the files beside it that belong to the same recording."""
+    path.stat()
+    if path.suffix.lower() == ".zip":
+        return [path]
+    beside = sorted(file for file in path.parent.iterdir() if file.is_file())
+    files = [path, *(file for file in beside if _is_companion(file, path))]
+    for header in [file for file in files if file.suffix.lower() == ".vhdr"]:
+        named = re.findall(rb"^(?:Data|Marker)File=(.+?)\s*$", header.read_bytes(), re.MULTILINE)
+        files += [file for file in beside if os.fsencode(file.name) in named]
+    return list(dict.fromkeys([*files, *_tables(path)]))
+
+
+def archives(folder: Path, scratch: Path) -> Iterator[Path]:
+    """Zips of a folder, each of which lasts until the next is asked for.
+
+    A BIDS dataset makes one for each subject, so that no size of dataset meets the upload's limit.
+    """
+    if not _is_bids_root(folder):
+        groups = {folder.name: list(_walk(folder, SKIPPED))}
+    else:
+        inherited = [*folder.glob("*.json"), *folder.glob("*.tsv")]
+        groups = {
+            subject.name: [*inherited, *_walk(subject, SKIPPED + IMAGING)]
+            for subject in sorted(folder.glob("sub-*"))
+            if any(subject.rglob("*_eeg.*"))
+        }
+    if not any(groups.values()):
+        raise ValueError(f"{folder} holds no recordings")
+    for name, files in groups.items():
+        archive = scratch / f"{name}.zip"
+        with zipfile.ZipFile(archive, "w", strict_timestamps=False) as packed:
+            for file in files:
+                packed.write(file, file.relative_to(folder))
+        yield archive
+        archive.unlink()
+
+
+def _walk(folder: Path, skipped: Iterable[str]) -> Iterator[Path]:
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(n for n in folders if n[0] != "." and n.lower() not in skipped)
+        yield from (Path(parent, name) for name in sorted(names) if name[0] != ".")
+
+
+def _is_bids_root(folder: Path) -> bool:
+    return (folder / "dataset_description.json").is_file()
+
+
+def _stem(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).stem
+
+
+def _recording_name(path: Path) -> str:
+    return re.sub(r"([_-](eeg|raw|eve))+$", "", _stem(path))
+
+
+def _is_companion(file: Path, main: Path) -> bool:
+    if _stem(file).endswith(("-eve", "_eve")) and ".fif" in main.name.lower():
+        return ".fif" in file.name.lower() and _recording_name(file) == _recording_name(main)
+    endings = {file.suffix.lower(), main.suffix.lower()}
+    return _stem(file) == _stem(main) and any(endings <= family for family in FAMILIES)
+
+
+def _tables(main: Path) -> Iterator[Path]:
+    """Those named after `main`, or else those that it inherits in a BIDS dataset."""
+    above = list(main.absolute().parents)[:BIDS_DEPTH]
+    root = next((depth for depth, folder in enumerate(above) if _is_bids_root(folder)), None)
+
+    def applies(table: Path, ending: str) -> bool:
+        prefix = table.name.lower().removesuffix(ending).rstrip("_-")
+        inherits = root is not None and set(prefix.split("_")) <= {"", *_stem(main).split("_")}
+        return inherits or prefix in (_stem(main), _recording_name(main))
+
+    for ending in TABLES:
+        for folder in above[: (root or 0) + 1]:
+            if found := [table for table in folder.glob(f"*{ending}") if applies(table, ending)]:
+                yield max(found, key=lambda table: len(table.name))
+                break

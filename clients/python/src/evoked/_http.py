@@ -1,0 +1,184 @@
+"""Requests to the API, repeated for as long as that can help."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import email.utils
+import http.client
+import json
+import random
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+import uuid
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from . import errors
+from ._form import Form
+
+Json = dict[str, Any]
+
+PASSING_FAULTS = (502, 503, 504)
+FIRST_PAUSE_S = 0.25
+LONGEST_PAUSE_S = 30.0
+# A server that asks for more patience than this gets an error, which the caller can act on.
+LONGEST_RETRY_AFTER_S = 300.0
+PAGE = 200
+LOOPBACK = ("127.0.0.1", "localhost", "::1")
+
+
+def route(*segments: str) -> str:
+    """The path of a resource. A segment stays one, whatever it holds."""
+    return "/v1/" + "/".join(urllib.parse.quote(segment, safe="@") for segment in segments)
+
+
+@dataclass(frozen=True)
+class Api:
+    url: str
+    key: str = field(repr=False)
+    retries: int
+    timeout_s: float
+
+    def get(self, path: str, **query: object) -> Json:
+        return self.request("GET", path, query=query)
+
+    def items(self, path: str, **query: object) -> Iterator[Json]:
+        """Those of every page of a list."""
+        cursor = None
+        while True:
+            page = self.get(path, **query, limit=PAGE, cursor=cursor)
+            yield from page["items"]
+            if (cursor := page["next"]) is None:
+                return
+
+    def request(
+        self,
+        method: str,
+        path: str,
+        body: Json | Form | bytes | None = None,
+        query: Mapping[str, object] | None = None,
+    ) -> Json:
+        given = {name: value for name, value in (query or {}).items() if value is not None}
+        answer = self.send(method, path + "?" * bool(given) + urllib.parse.urlencode(given), body)
+        try:
+            parsed: Json = json.loads(answer or b"{}")
+        except ValueError:
+            raise errors.Unreachable(f"{self.url} does not answer as evoked: check it") from None
+        return parsed
+
+    def send(self, method: str, path: str, body: Json | Form | bytes | None = None) -> bytes:
+        request = self._prepare(method, path, body)
+        attempt = 0
+        while True:
+            try:
+                return self._attempt(request)
+            except (errors.ApiError, errors.Unreachable) as error:
+                pause_s = _pause_s(error, attempt)
+                if pause_s is None or attempt >= self.retries:
+                    raise
+            time.sleep(pause_s)
+            attempt += 1
+
+    def _prepare(
+        self, method: str, path: str, body: Json | Form | bytes | None
+    ) -> urllib.request.Request:
+        request = urllib.request.Request(self.url + path, method=method)
+        request.add_header("Authorization", f"Bearer {self.key}")
+        if method == "POST":
+            # With this, the server does once what is sent twice.
+            request.add_header("Idempotency-Key", str(uuid.uuid4()))
+        if isinstance(body, Form):
+            request.data = body
+            request.add_header("Content-Type", body.content_type)
+            request.add_header("Content-Length", str(body.size))
+        elif isinstance(body, bytes):
+            request.data = body
+            request.add_header("Content-Type", "application/octet-stream")
+        elif body is not None:
+            request.data = json.dumps(body, default=_plain, allow_nan=False).encode()
+            request.add_header("Content-Type", "application/json")
+        return request
+
+    def _attempt(self, request: urllib.request.Request) -> bytes:
+        # No handler follows redirects, which would take the key along and lose the body.
+        opener = urllib.request.OpenerDirector()
+        if urllib.parse.urlsplit(self.url).hostname not in LOOPBACK:
+            opener.add_handler(urllib.request.ProxyHandler())
+        opener.add_handler(_Handler())
+        try:
+            with opener.open(copy.copy(request), timeout=self.timeout_s) as response:
+                content: bytes = response.read()
+        except (OSError, http.client.HTTPException) as error:
+            cause = error.reason if isinstance(error, urllib.error.URLError) else error
+            cure = "check that the service is up, and EVOKED_URL"
+            raise errors.Unreachable(f"no answer from {self.url} ({cause}): {cure}") from None
+        if response.status >= 300:
+            raise _error(response, content)
+        return content
+
+
+class _Patient(http.client.HTTPConnection):
+    """Hears the refusal of a server that hung up before it had the whole of an upload."""
+
+    def request(self, *args: Any, **kwargs: Any) -> None:
+        with contextlib.suppress(BrokenPipeError, ConnectionResetError):
+            super().request(*args, **kwargs)
+
+
+class _PatientTls(_Patient, http.client.HTTPSConnection):
+    pass
+
+
+class _Handler(urllib.request.AbstractHTTPHandler, urllib.request.BaseHandler):
+    http_request = https_request = urllib.request.AbstractHTTPHandler.do_request_
+
+    def http_open(self, request: urllib.request.Request) -> http.client.HTTPResponse:
+        return self.do_open(_Patient, request)
+
+    def https_open(self, request: urllib.request.Request) -> http.client.HTTPResponse:
+        return self.do_open(_PatientTls, request)
+
+
+def _error(response: http.client.HTTPResponse, content: bytes) -> errors.ApiError:
+    try:
+        detail = str(json.loads(content)["detail"])
+    except (ValueError, KeyError, TypeError):
+        detail = f"the server answered {response.status} {response.reason}"
+        if moved := response.getheader("Location"):
+            detail += f", and points to {moved}: correct the client's URL"
+    retry_after_s = _seconds(response.getheader("Retry-After"))
+    return errors.of_status(response.status)(detail, response.status, retry_after_s)
+
+
+def _seconds(retry_after: str | None) -> float | None:
+    """From either form of the header: a number of seconds, or a date."""
+    if retry_after is None:
+        return None
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    date = email.utils.parsedate_tz(retry_after)
+    return max(email.utils.mktime_tz(date) - time.time(), 0.0) if date else None
+
+
+def _pause_s(error: errors.EvokedError, attempt: int) -> float | None:
+    """How long to wait before asking again, or None if that would not help."""
+    if isinstance(error, errors.ApiError):
+        if error.retry_after_s is not None:
+            return error.retry_after_s if error.retry_after_s <= LONGEST_RETRY_AFTER_S else None
+        if error.status not in PASSING_FAULTS:
+            return None
+    # Chance keeps the clients of a server that comes back from all returning at once.
+    return min(FIRST_PAUSE_S * 2.0**attempt, LONGEST_PAUSE_S) * random.uniform(0.75, 1.25)
+
+
+def _plain(value: Any) -> object:
+    """Lets a request hold a dataset or a model for its id, and NumPy's numbers and arrays."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if hasattr(value, "id"):
+        return value.id
+    raise TypeError(f"a request cannot hold a {type(value).__name__}")

@@ -1,0 +1,90 @@
+"""MNE's objects as the service understands recordings."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Samples = NDArray[np.int64]
+
+# The annotations that mark a break: MNE's, BrainVision's and EEGLAB's.
+SEAM = "EDGE boundary"
+SEAMS = (SEAM, "New Segment/", "boundary")
+
+
+def nearest(values: ArrayLike) -> Samples:
+    """Rounds halves away from zero, as the server does."""
+    values = np.asarray(values, dtype=np.float64)
+    return np.asarray(np.sign(values) * np.floor(np.abs(values) + 0.5), dtype=np.int64)
+
+
+def annotated_samples(raw: mne.io.BaseRaw) -> Samples:
+    """Where each annotation starts, counted from the first sample that `raw` holds."""
+    return nearest((raw.annotations.onset - raw.first_time) * raw.info["sfreq"])
+
+
+def seams(raw: mne.io.BaseRaw) -> Samples:
+    """The samples after a break, which nothing may be filtered across."""
+    samples = annotated_samples(raw)[[name in SEAMS for name in raw.annotations.description]]
+    return np.unique(samples[(samples > 0) & (samples < raw.n_times)])
+
+
+def events_of(
+    raw: mne.io.BaseRaw, events: ArrayLike | None, event_id: Mapping[str, int] | None = None
+) -> tuple[Samples, list[str]]:
+    """The sample and the name of each of `events`, or annotation, or step of the stim channel."""
+    if events is None:
+        names = [str(name) for name in raw.annotations.description]
+        chosen = [i for i, n in enumerate(names) if n not in SEAMS and n[:3].lower() != "bad"]
+        if chosen or "stim" not in raw.get_channel_types():
+            return annotated_samples(raw)[chosen], [names[index] for index in chosen]
+        events = mne.find_events(raw, shortest_event=1, verbose="error")
+    table = np.asarray(events)
+    if table.ndim != 2 or table.shape[1] != 3 or table.dtype.kind not in "iu":
+        raise ValueError("`events`: give integers of shape (n, 3), as mne.find_events does")
+    name_of = {code: name for name, code in (event_id or {}).items()}
+    samples = table[:, 0].astype(np.int64) - raw.first_samp
+    return samples, [name_of.get(code, str(code)) for code in table[:, 2]]
+
+
+def write(
+    data: Any, events: ArrayLike | None, event_id: Mapping[str, int] | None, folder: Path
+) -> list[Path]:
+    """Saves a Raw or Epochs as the files of one recording, named after any that it came from."""
+    if isinstance(data, mne.BaseEpochs):
+        if events is not None or event_id is not None:
+            raise ValueError("Epochs have their own `events` and `event_id`: leave them out")
+        files = [folder / f"{_stem(data.filename)}-epo.fif"]
+        data.save(files[0], verbose="error")
+    elif isinstance(data, mne.io.BaseRaw):
+        stem = _stem(data.filenames[0])
+        files = [folder / f"{stem}_raw.fif", folder / f"{stem}_events.tsv"]
+        _with_seams_named_alike(data).save(files[0], verbose="error")
+        # FIF keeps an annotation's time in single precision, which can move it by a sample.
+        _write_events(files[1], *events_of(data, events, event_id), data.info["sfreq"])
+    else:
+        raise TypeError(f"give a path, or MNE's Raw or Epochs, and not {type(data).__name__}")
+    if len(list(folder.iterdir())) > len(files):
+        raise ValueError("it is over FIF's 2 GB: upload its original file, or crop it into runs")
+    return files
+
+
+def _stem(source: Path | str | None) -> str:
+    return Path(source).name.split(".")[0] if source else "recording"
+
+
+def _with_seams_named_alike(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    foreign = set(raw.annotations.description) & set(SEAMS) - {SEAM}
+    if foreign and len(seams(raw)):
+        raw = raw.copy()
+        raw.annotations.rename(dict.fromkeys(foreign, SEAM))
+    return raw
+
+
+def _write_events(path: Path, samples: Samples, names: list[str], rate: float) -> None:
+    plain = str.maketrans("\t\r\n", "   ")
+    rows = (f"{s / rate:.9f}\t{n.translate(plain)}\n" for s, n in zip(samples, names, strict=True))
+    path.write_text("onset\ttrial_type\n" + "".join(rows), encoding="utf-8")

@@ -1,0 +1,168 @@
+"""The way into a service."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from . import comparison
+from ._extras import require
+from ._http import Api, Json, route
+from ._resource import id_of
+from .dataset import Dataset, Recording
+from .errors import EvokedError, warn
+from .job import Job
+from .model import Model
+
+if TYPE_CHECKING:
+    from .local import Classifier, Encoder, ScaleFrom
+
+DEFAULT_URL = "http://127.0.0.1:7300"
+
+# A name, or a mapping with `name` and the settings that are to differ from the defaults.
+Named = str | Mapping[str, Any]
+
+
+class Client:
+    """A lab's connection to a service.
+
+    `url` and `key` default to EVOKED_URL and EVOKED_KEY. A request that meets an outage or a rate
+    limit is repeated up to `retries` times, and one that hears nothing for `timeout_s` counts so.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        key: str | None = None,
+        *,
+        retries: int = 5,
+        timeout_s: float = 120.0,
+    ) -> None:
+        url = (url or os.environ.get("EVOKED_URL") or DEFAULT_URL).strip().rstrip("/")
+        key = (key or os.environ.get("EVOKED_KEY", "")).strip()
+        if not url.startswith(("http://", "https://")):
+            raise EvokedError(f"{url!r} is no URL: start it with http:// or https://")
+        if not key or not (key.isascii() and key.isprintable()):
+            raise EvokedError("set EVOKED_KEY to a key of your lab, or give it as `key`")
+        self._api = Api(url, key, retries, timeout_s)
+
+    def __repr__(self) -> str:
+        return f"Client({self._api.url!r})"
+
+    def request(self, method: str, path: str, body: Json | None = None, **query: object) -> Json:
+        """Calls any route of the API, such as `request("GET", "/v1/lab")`."""
+        return self._api.request(method.upper(), "/" + path.lstrip("/"), body, query)
+
+    def methods(self) -> dict[str, Json]:
+        """Each method's paradigms, settings, defaults and citation, by its name."""
+        return {method["name"]: method for method in self._api.get(route("methods"))["items"]}
+
+    def create_dataset(
+        self, name: str, paradigm: Literal["p300", "ssvep"] = "p300", **fields: Any
+    ) -> Dataset:
+        """`fields` may be `labels`, from events to classes, and for SSVEP must be `frequencies`."""
+        body = {"name": name, "paradigm": paradigm, **fields}
+        return Dataset(self._api, self._api.request("POST", route("datasets"), body))
+
+    def datasets(self) -> list[Dataset]:
+        return [Dataset(self._api, each) for each in self._api.items(route("datasets"))]
+
+    def dataset(self, id: str) -> Dataset:
+        return Dataset(self._api, self._api.get(route("datasets", id)))
+
+    def recording(self, id: str) -> Recording:
+        return Recording(self._api, self._api.get(route("recordings", id)))
+
+    def submit(self, kind: str, **fields: Any) -> Job:
+        """Submits a job of any kind. A `protocol` or a method may be given by its name alone."""
+        for field in fields.keys() & {"method", "protocol"}:
+            fields[field] = _in_full(fields[field])
+        if "methods" in fields:
+            fields["methods"] = [_in_full(method) for method in _listed(fields["methods"])]
+        job = Job(self._api, self._api.request("POST", route("jobs"), {"kind": kind, **fields}))
+        warn(job["warnings"])
+        return job
+
+    def evaluate(
+        self, dataset: Dataset | str, methods: Named | Iterable[Named], **fields: Any
+    ) -> Job:
+        """Trains each method on each subject from nothing, and tests it."""
+        return self.submit("evaluate", dataset=dataset, methods=methods, **fields)
+
+    def pretrain(
+        self,
+        datasets: Dataset | str | Iterable[Dataset | str],
+        method: Named = "erpenet",
+        **fields: Any,
+    ) -> Job:
+        """Trains one model on all of `datasets`."""
+        return self.submit("pretrain", datasets=_listed(datasets), method=method, **fields)
+
+    def finetune(self, model: Model | str, dataset: Dataset | str, **fields: Any) -> Job:
+        """Adapts a model to each subject, and tests it."""
+        return self.submit("finetune", model=model, dataset=dataset, **fields)
+
+    def jobs(self) -> list[Job]:
+        return [Job(self._api, each) for each in self._api.items(route("jobs"))]
+
+    def job(self, id: str) -> Job:
+        return Job(self._api, self._api.get(route("jobs", id)))
+
+    def compare(
+        self, jobs: Job | str | Iterable[Job | str], metric: str | None = None
+    ) -> comparison.Comparison:
+        """The subject-by-method table of some jobs, with paired tests between its columns."""
+        ids = ",".join(map(id_of, _listed(jobs)))
+        answer = self._api.get(route("comparisons"), jobs=ids, metric=metric)
+        warn(answer["warnings"])
+        return comparison.of(answer)
+
+    def models(self) -> list[Model]:
+        return [Model(self._api, each) for each in self._api.items(route("models"))]
+
+    def catalogue(self) -> list[Model]:
+        """The published models of all labs."""
+        return [Model(self._api, each) for each in self._api.items(route("catalogue"))]
+
+    def model(self, model: str) -> Model:
+        """By its id, or as `name@3` or `name@latest`."""
+        return Model(self._api, self._api.get(route("models", model)))
+
+    def import_model(self, path: str | os.PathLike[str]) -> Model:
+        """Adds a safetensors file from any installation to the lab's models."""
+        return Model(self._api, self._api.request("POST", route("models"), Path(path).read_bytes()))
+
+    def encoder(
+        self, model: Model | str, *, dataset: Dataset | str | None = None, scale: ScaleFrom = "auto"
+    ) -> Encoder:
+        """Fetches a model as a scikit-learn transformer, which needs the server no more."""
+        encoder: Encoder = self._fetch("Encoder", model, dataset, scale)
+        encoder.network.require_encoder()
+        return encoder
+
+    def classifier(
+        self, model: Model | str, *, dataset: Dataset | str | None = None, scale: ScaleFrom = "auto"
+    ) -> Classifier:
+        """Fetches a network as a scikit-learn classifier, which needs the server no more."""
+        classifier: Classifier = self._fetch("Classifier", model, dataset, scale)
+        return classifier
+
+    def _fetch(
+        self, kind: str, model: Model | str, dataset: Dataset | str | None, scale: ScaleFrom
+    ) -> Any:
+        local = require("evoked.local", extra="local")
+        network = local.Network(self._api.send("GET", route("models", id_of(model), "onnx")))
+        return getattr(local, kind)(network, dataset=dataset and id_of(dataset), scale=scale)
+
+
+def _in_full(named: Named | None) -> Json | None:
+    if named is None:
+        return None
+    return {"name": named} if isinstance(named, str) else dict(named)
+
+
+def _listed(given: Any) -> list[Any]:
+    """One thing as a list of one."""
+    return [given] if isinstance(given, str | Mapping | Dataset | Job) else list(given)

@@ -1,0 +1,48 @@
+"""Jobs side by side."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ._extras import require
+from ._http import Json
+from ._resource import table
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    metric: str
+    table: DataFrame
+    """The metric, with a row for each dataset and subject and a column for each method."""
+    tests: DataFrame
+    """The paired tests between each two columns, in each dataset."""
+    combined: DataFrame
+    """The same across datasets."""
+    comparable: bool
+    """False if any subject's runs were scored on different trials."""
+
+    def __repr__(self) -> str:
+        return f"{self.metric}\n{self.table}"
+
+
+def of(answer: Json) -> Comparison:
+    pandas = require("pandas", extra="pandas")
+    names, rows = answer["datasets"], answer["rows"]
+    subjects = [(names.get(row["dataset"], row["dataset"]), row["subject"]) for row in rows]
+    values = pandas.DataFrame(
+        [[cell and cell["value"] for cell in row["cells"]] for row in rows],
+        index=pandas.MultiIndex.from_tuples(subjects, names=["dataset", "subject"]),
+        columns=[column["label"] for column in answer["columns"]],
+        dtype=float,
+    )
+    tests = table(
+        {name: value for name, value in test.items() if value is not None}
+        | {"dataset": names.get(test["dataset"], test["dataset"])}
+        for test in answer["tests"]
+    )
+    combined = table(answer["combined"])
+    return Comparison(answer["metric"], values, tests, combined, answer["comparable"])

@@ -1,0 +1,148 @@
+"""Datasets, and the recordings that are uploaded into them."""
+
+from __future__ import annotations
+
+import json
+import os
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import _files
+from ._extras import require
+from ._form import Form
+from ._http import Json
+from ._progress import bar, turns
+from ._resource import Resource, table
+from .errors import UploadFailed, warn
+
+if TYPE_CHECKING:
+    import mne
+    from numpy.typing import ArrayLike
+    from pandas import DataFrame
+
+PathLike = str | os.PathLike[str]
+
+
+class Recording(Resource):
+    _collection = "recordings"
+    _shown = ("subject", "session", "run", "status", "trials")
+
+    @property
+    def subject(self) -> str | None:
+        subject: str | None = self.fields["subject"]
+        return subject
+
+    @property
+    def status(self) -> str:
+        """`pending`, `ready` or `failed`."""
+        return str(self.fields["status"])
+
+    @property
+    def trials(self) -> dict[str, int]:
+        """How many of its events belong to each class."""
+        return dict(self.fields["trials"])
+
+    @property
+    def file_name(self) -> str:
+        archive = self.fields["archive"]
+        return str(archive["path"] if archive else self.fields["files"][0]["name"])
+
+    def quality(self) -> Json:
+        """The report on its events, trials, channels, spectrum and average responses."""
+        return self._api.get(self._route("quality"))
+
+
+class Dataset(Resource):
+    _collection = "datasets"
+    _shown = ("name", "paradigm")
+
+    @property
+    def name(self) -> str:
+        return str(self.fields["name"])
+
+    def recordings(self) -> list[Recording]:
+        return [Recording(self._api, each) for each in self._api.items(self._route("recordings"))]
+
+    def summary(self) -> DataFrame:
+        """A row for each recording, with its trials by class."""
+        shown = ("subject", "session", "run", "status", "sampling_rate", "trials", "error", "id")
+        return table({name: each[name] for name in shown} for each in self.recordings())
+
+    def relabel(self, labels: Mapping[str, str]) -> None:
+        """Replaces the mapping from the names of events to classes."""
+        self.fields = self._api.request("PATCH", self._route(), {"labels": dict(labels)})
+
+    def upload(
+        self,
+        source: PathLike | Sequence[PathLike] | mne.io.BaseRaw | mne.BaseEpochs,
+        *,
+        subject: str | None = None,
+        session: str | None = None,
+        run: str | None = None,
+        events: ArrayLike | None = None,
+        event_id: Mapping[str, int] | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> list[Recording]:
+        """Uploads recordings, and waits until the server has read them.
+
+        `source` is a file, which takes its side files along; a list of one recording's files; a
+        folder, a BIDS root or a zip; or MNE's Raw or Epochs. A Raw's events are its annotations or
+        its stim channel, or else `events`, named by `event_id`. `subject`, `session` and `run`
+        default to those in BIDS names. `options` are those of the API, such as `sampling_rate`.
+
+        Raises `UploadFailed` if any recording cannot be read. The others then stay.
+        """
+        names = {"subject": subject, "session": session, "run": run}
+        texts = {field: str(name) for field, name in names.items() if name is not None}
+        texts["options"] = json.dumps(options)
+        with tempfile.TemporaryDirectory() as scratch:
+            uploads = _uploads(source, events, event_id, Path(scratch))
+            sent = [self._send(files, texts, progress) for files in uploads]
+        recordings = self._wait_for(sent, progress)
+
+        warn(f"{each.file_name}: {text}" for each in recordings for text in each["warnings"])
+        if causes := [str(each["error"]) for each in recordings if each.status == "failed"]:
+            count = f"{len(causes)} of {len(recordings)} recordings cannot be read:\n"
+            raise UploadFailed(count * (len(recordings) > 1) + "\n".join(causes), recordings)
+        return recordings
+
+    def _send(self, files: list[Path], texts: Mapping[str, str], progress: bool | None) -> str:
+        with bar("sending", progress) as show:
+            form = Form(texts, files, lambda fraction: show(fraction, files[0].name))
+            return str(self._api.request("POST", self._route("recordings"), form)["id"])
+
+    def _wait_for(self, uploads: list[str], progress: bool | None) -> list[Recording]:
+        with bar("reading", progress) as show:
+            for _ in turns("reading"):
+                # A zip's first recording takes over its id, and the others name it.
+                recordings = [
+                    each
+                    for each in self.recordings()
+                    if (each["archive"]["upload"] if each["archive"] else each.id) in uploads
+                ]
+                read = sum(each.status != "pending" for each in recordings)
+                show(read / max(len(recordings), 1), f"{read} of {len(recordings)}")
+                if read == len(recordings):
+                    break
+        return recordings
+
+
+def _uploads(
+    source: object, events: ArrayLike | None, event_id: Mapping[str, int] | None, scratch: Path
+) -> Iterable[list[Path]]:
+    """The files of each request."""
+    if not isinstance(source, str | os.PathLike | list | tuple):
+        return [require("evoked._mne", extra="mne").write(source, events, event_id, scratch)]
+    if events is not None or event_id is not None:
+        raise ValueError("`events` are for a Raw: put an *_events.tsv beside a file")
+    if isinstance(source, list | tuple):
+        if not source:
+            raise ValueError("the list of files is empty")
+        return [[Path(file).expanduser() for file in source]]
+    path = Path(source).expanduser()
+    if path.is_dir():
+        return ([archive] for archive in _files.archives(path.resolve(), scratch))
+    return [_files.with_side_files(path)]

@@ -1,0 +1,84 @@
+"""What can go wrong, in the server's own words."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .dataset import Recording
+    from .job import Job
+
+
+class EvokedError(Exception):
+    """The base of this package's errors."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class Unreachable(EvokedError):
+    """No answer came, however often it was asked for."""
+
+
+class ApiError(EvokedError):
+    """The server answered with an error. `detail` names the cause and the cure."""
+
+    def __init__(self, detail: str, status: int, retry_after_s: float | None = None) -> None:
+        super().__init__(detail, status, retry_after_s)
+        self.detail = detail
+        self.status = status
+        self.retry_after_s = retry_after_s
+
+
+class Refused(ApiError):
+    """The request cannot work as it is."""
+
+
+class NotAllowed(ApiError):
+    """The key is wrong or expired, or may not do this."""
+
+
+class NotFound(ApiError):
+    """The lab has no such thing."""
+
+
+class RateLimited(ApiError):
+    """The lab has asked for too much."""
+
+
+class JobFailed(EvokedError):
+    """A job failed or was cancelled. The results of its other runs stand, in `job`."""
+
+    def __init__(self, cause: str, job: Job) -> None:
+        super().__init__(cause, job)
+        self.job = job
+
+
+class UploadFailed(EvokedError):
+    """Some of `recordings` could not be read. The others are ready."""
+
+    def __init__(self, cause: str, recordings: list[Recording]) -> None:
+        super().__init__(cause, recordings)
+        self.recordings = recordings
+
+
+class EvokedWarning(UserWarning):
+    """Something to know before trusting a result."""
+
+
+def of_status(status: int) -> type[ApiError]:
+    named = {401: NotAllowed, 403: NotAllowed, 404: NotFound, 429: RateLimited}
+    return named.get(status, Refused if 400 <= status < 500 else ApiError)
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Warns of each once, at the line outside this package that led here."""
+    frame, level = inspect.currentframe(), 1
+    while frame and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
+        frame, level = frame.f_back, level + 1
+    for message in dict.fromkeys(messages):
+        warnings.warn(message, EvokedWarning, stacklevel=level)

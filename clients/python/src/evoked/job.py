@@ -1,0 +1,86 @@
+"""Jobs and their results."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ._http import Json, route
+from ._progress import bar, turns
+from ._resource import Resource, table
+from .errors import EvokedError, JobFailed, warn
+from .model import Model
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class Job(Resource):
+    _collection = "jobs"
+    _shown = ("kind", "status")
+
+    @property
+    def status(self) -> str:
+        """`queued`, `running`, `succeeded`, `failed` or `cancelled`."""
+        return str(self.fields["status"])
+
+    @property
+    def model(self) -> Model:
+        """The model of a job that has a single run, as a pretraining does."""
+        if self.fields["model"] is None:
+            self.refresh()
+        if self.fields["model"] is None:
+            cure = "wait for it, or take one from the column `model` of its results"
+            raise EvokedError(f"job {self.id} has no single model: {cure}")
+        return Model(self._api, self._api.get(route("models", self.fields["model"])))
+
+    def wait(self, *, timeout_s: float | None = None, progress: bool | None = None) -> Job:
+        """Returns the job once it has succeeded, and raises `JobFailed` if it ends otherwise.
+
+        The job goes on after a `TimeoutError` or an interrupt.
+        """
+        with bar(self.fields["kind"], progress) as show:
+            for _ in turns(f"job {self.id}", timeout_s):
+                self.refresh()
+                show(self.fields["progress"], self._activity())
+                if self.status not in ("queued", "running"):
+                    break
+        if self.status != "succeeded":
+            raise JobFailed(self.fields["error"] or f"the job was {self.status}", self)
+        return self
+
+    def cancel(self) -> None:
+        self.fields = self._api.request("POST", self._route("cancel"))
+
+    def runs(self) -> list[Json]:
+        """Its runs as the API lists them, with their confusion counts."""
+        return list(self._api.items(route("runs"), job=self.id))
+
+    def results(self) -> DataFrame:
+        """A row for each run: its subject and method, then each of its metrics."""
+        runs = self.runs()
+        warn(f"{run['label']}: {text}" for run in runs for text in run["warnings"])
+        measured = [run["metrics"] or {} for run in runs]
+        metrics = dict.fromkeys(k for each in measured for k in each if each[k] is not None)
+        after = ("train_trials", "seen", "status", "error", "dataset", "model")
+        return table(
+            {name: run[name] for name in ("subject", "method", "label")}
+            | {name: values.get(name) for name in metrics}
+            | {name: run[name] for name in after}
+            | {"run": run["id"]}
+            for run, values in zip(runs, measured, strict=True)
+        )
+
+    def scores(self) -> DataFrame:
+        """A row for each test trial of each run that has succeeded."""
+        return table(
+            {"subject": run["subject"], "method": run["method"], "run": run["id"], **trial}
+            for run in self.runs()
+            if run["status"] == "succeeded"
+            for trial in self._api.get(route("runs", run["id"], "scores"))["items"]
+        )
+
+    def _activity(self) -> str:
+        if not self.fields["running"]:
+            return self.status
+        run = self.fields["running"][0]
+        return f"{run['subject']}: {run['activity']}" if run["subject"] else str(run["activity"])

@@ -1,0 +1,82 @@
+"""An exported network, with the way from MNE's data to its input."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import numpy as np
+import onnxruntime
+from numpy.typing import ArrayLike
+
+from .._http import Json
+from ..errors import EvokedError, warn
+from . import decisions, montage, recording, trials
+from .recording import Floats
+from .scale import Scale
+
+FORMAT_VERSION = 1
+BATCH = 64
+
+
+class Network:
+    """The bytes of an ONNX file from evoked. It never changes, so copies share it."""
+
+    def __init__(self, onnx: bytes) -> None:
+        self.onnx = onnx
+        try:
+            self._session = onnxruntime.InferenceSession(onnx, providers=["CPUExecutionProvider"])
+        except Exception as error:  # Its own errors have no base in common.
+            raise EvokedError(f"this is no ONNX file: {error}") from error
+        self.metadata: dict[str, str] = self._session.get_modelmeta().custom_metadata_map
+        if not {"card", "intake"} <= self.metadata.keys():
+            raise EvokedError("this ONNX file has no card: fetch one from evoked")
+        self.card: Json = json.loads(self.metadata["card"])
+        self.intake: Json = json.loads(self.metadata["intake"])
+        if {self.card["format_version"], self.intake["format_version"]} != {FORMAT_VERSION}:
+            raise EvokedError("this model is of a later format: upgrade the package evoked")
+        self.outputs: dict[str, list[int]] = {
+            output.name: output.shape[1:] for output in self._session.get_outputs()
+        }
+
+    def __repr__(self) -> str:
+        return f"Network({self.card['method']})"
+
+    def __reduce__(self) -> tuple[type[Network], tuple[bytes]]:
+        return Network, (self.onnx,)
+
+    def __deepcopy__(self, _: object) -> Network:
+        return self
+
+    def require_encoder(self) -> None:
+        if "latent" not in self.outputs:
+            raise EvokedError(f"{self.card['method']} has no encoder: fetch it as a classifier")
+
+    def prepare(self, data: Any, events: ArrayLike | None = None) -> Floats:
+        """The graph's input `trials`, as `(trial, window, electrode, time)`.
+
+        Only SSVEP has more than one window in a trial. One that cannot be had is NaN.
+        """
+        card, known = self.card, self.intake["positions"]
+        recorded = recording.of_mne(data, events, card["classes"], known)
+        if (fastest := max(card.get("frequencies", {}).values(), default=0)) >= recorded.rate / 2:
+            raise ValueError(f"a flicker of {fastest} Hz needs a signal at over twice that rate")
+        is_tiled = card["preprocessing"].get("decision_s") is not None
+        cut = (decisions.cut if is_tiled else trials.cut)(recorded, card["preprocessing"], known)
+        if lost := np.isnan(cut.data[:, 0, 0]).sum():
+            what = f"{lost} of {len(cut.data)} {'windows' if is_tiled else 'trials'}"
+            why = "too near an end or a break, with samples missing, or over `reject_uv`"
+            warn([f"{what} are {why}, and so give NaN"])
+        mixed = montage.mixing(cut.channels, card["electrodes"], self.intake) @ cut.data
+        return mixed.astype(np.float32).reshape(len(recorded.anchors), -1, *mixed.shape[1:])
+
+    def run(self, output: str, prepared: Floats, scale: Scale) -> Floats:
+        """An output for each trial and window of what `prepare` gave."""
+        given = {name: np.array(values, dtype=np.float32) for name, values in scale.items()}
+        windows = prepared.reshape(-1, *prepared.shape[2:])
+        values = np.full((len(windows), *self.outputs[output]), np.nan, dtype=np.float32)
+        whole = np.flatnonzero(~np.isnan(windows[:, 0, 0]))
+        for start in range(0, len(whole), BATCH):
+            batch = whole[start : start + BATCH]
+            values[batch] = self._session.run([output], {"trials": windows[batch], **given})[0]
+        return values.reshape(*prepared.shape[:2], *self.outputs[output])

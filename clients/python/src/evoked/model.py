@@ -1,0 +1,78 @@
+"""Trained models."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ._extras import require
+from ._http import Json
+from ._resource import Resource, id_of, table
+from .dataset import Dataset, Recording
+from .errors import warn
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+# Trials in one answer of the server.
+PART = 10_000
+
+
+class Model(Resource):
+    """Its `fields` hold its card."""
+
+    _collection = "models"
+    _shown = ("method", "name", "revision")
+
+    def rename(self, name: str | None) -> Model:
+        """Makes it the next revision of `name`, so that `name@latest` finds it."""
+        return self._change({"name": name})
+
+    def publish(self) -> Model:
+        """Shows it to all labs, without its subjects and datasets."""
+        return self._change({"published": True})
+
+    def withdraw(self) -> Model:
+        return self._change({"published": False})
+
+    def download(self, path: str | os.PathLike[str]) -> Path:
+        """Saves it as ONNX if the name ends in `.onnx`, and else as safetensors."""
+        path = Path(path)
+        kind = "onnx" if path.suffix.lower() == ".onnx" else "weights"
+        path.write_bytes(self._api.send("GET", self._route(kind)))
+        return path
+
+    def predict(
+        self, recording: Recording | str, dataset: Dataset | str | None = None
+    ) -> DataFrame:
+        """Has the server classify a stored recording. `dataset` chooses among several heads."""
+        items = self._apply("predict", recording, dataset)
+        for item in items:
+            item["probability"] = dict(zip(self["classes"], item.pop("probabilities"), strict=True))
+        return table(items)
+
+    def encode(self, recording: Recording | str, dataset: Dataset | str | None = None) -> DataFrame:
+        """Has the server encode a stored recording: latent vectors, by event and label."""
+        pandas = require("pandas", extra="pandas")
+        items = self._apply("encode", recording, dataset)
+        trials = [(item["event"], item["label"]) for item in items]
+        index = pandas.MultiIndex.from_tuples(trials, names=["event", "label"])
+        return pandas.DataFrame([item["latent"] for item in items], index=index)
+
+    def _change(self, changes: Json) -> Model:
+        self.fields = self._api.request("PATCH", self._route(), changes)
+        return self
+
+    def _apply(
+        self, operation: str, recording: Recording | str, dataset: Dataset | str | None
+    ) -> list[Json]:
+        items: list[Json] = []
+        while True:
+            body = {"recording": id_of(recording), "dataset": dataset}
+            part = {"offset": len(items), "limit": PART}
+            answer = self._api.request("POST", self._route(operation), body | part)
+            items += answer["items"]
+            if len(items) >= answer["total"]:
+                warn(answer["warnings"])
+                return items
