@@ -7,6 +7,8 @@ pub mod client;
 mod dashboard;
 mod demo;
 mod local;
+mod logs;
+mod spreadsheet;
 
 fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)

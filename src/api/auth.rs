@@ -1,31 +1,95 @@
-//! Who is calling. A handler states whom it serves by taking a [`Lab`] or an [`Operator`].
+//! Who is calling. A handler states whom it serves by taking a [`Lab`], an [`Owner`] or an
+//! [`Operator`]; the role, the rate limit and the audit log are seen to before it runs.
 
 use std::ops::Deref;
 
-use actix_web::{FromRequest, HttpRequest, dev::Payload, http::header, web::Data};
+use actix_web::{
+    FromRequest, HttpRequest,
+    dev::Payload,
+    http::{Method, header},
+};
 use futures_util::future::LocalBoxFuture;
-use store::{Store, Tenant, labs};
-
-use super::{
-    Config,
-    error::{ApiResult, Problem},
+use store::{
+    Store, Tenant,
+    keys::{self, Grant, Role},
 };
 
+use super::{
+    Config, audit,
+    error::{ApiResult, Problem},
+    logging, session, state,
+};
+
+/// Routes that are POST only because trials do not fit in a URL.
+const READING_POSTS: [&str; 3] = ["/predict", "/encode", "/reconstruct"];
+
+/// A caller with the role that the request's method takes.
 #[derive(Clone)]
-pub struct Lab(Tenant);
+pub struct Lab {
+    tenant: Tenant,
+    pub grant: Grant,
+}
+
+/// A caller who may manage the lab's keys and read its audit log.
+pub struct Owner(pub Lab);
 
 pub struct Operator;
 
+#[derive(Clone)]
+pub enum Credential {
+    Key(String),
+    Session(String),
+}
+
 enum Caller {
     Operator,
-    Lab(Box<Tenant>),
+    Lab(Grant),
+}
+
+pub fn role_needed(method: &Method, route: &str) -> Role {
+    let is_reading_post =
+        method == Method::POST && READING_POSTS.iter().any(|end| route.ends_with(end));
+    if method.is_safe() || is_reading_post { Role::Read } else { Role::Write }
+}
+
+impl Lab {
+    /// Lets the request through if `credential` is a lab's and has the role that is `needed`.
+    pub async fn admit(
+        request: &HttpRequest,
+        credential: &Credential,
+        needed: Role,
+    ) -> ApiResult<Self> {
+        let Caller::Lab(grant) = identify(request, credential).await? else {
+            let cure = "the operator's key only manages labs: use a key of the lab";
+            return Err(Problem::forbidden(cure));
+        };
+        logging::note_caller(request, grant);
+        let (store, config) = (state::<Store>(request)?, state::<Config>(request)?);
+        let counted = config.rate_limiter.admit(store, grant).await;
+        counted.map_err(|wait| Problem::too_many_requests(grant.requests_per_minute, wait))?;
+        // Before the role is checked, so that the log also shows what was tried.
+        audit::open(request, Some(grant)).await?;
+        if grant.role < needed {
+            let (has, needed) = (grant.role.name(), needed.name());
+            return Err(Problem::forbidden(format!(
+                "this takes a key with the role `{needed}`, and this one has `{has}`: ask an \
+                 owner of the lab for another"
+            )));
+        }
+        Ok(Self { tenant: store.tenant(grant.lab), grant })
+    }
+
+    /// For an answer that goes on for long, which must end when its key does.
+    pub async fn is_still_admitted(&self) -> ApiResult<bool> {
+        Ok(self.grant.afresh(self).await?.is_some_and(|grant| require_valid(grant).is_ok()))
+    }
 }
 
 impl Deref for Lab {
     type Target = Tenant;
 
     fn deref(&self) -> &Tenant {
-        &self.0
+        &self.tenant
     }
 }
 
@@ -36,12 +100,21 @@ impl FromRequest for Lab {
     fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
         let request = request.clone();
         Box::pin(async move {
-            match identify(&request).await? {
-                Caller::Lab(tenant) => Ok(Self(*tenant)),
-                Caller::Operator => Err(Problem::wrong_kind_of_key(
-                    "the operator's key only creates labs: use the key from POST /v1/labs",
-                )),
-            }
+            let route = request.match_pattern().unwrap_or_default();
+            let needed = role_needed(request.method(), &route);
+            Self::admit(&request, &Credential::of(&request)?, needed).await
+        })
+    }
+}
+
+impl FromRequest for Owner {
+    type Error = Problem;
+    type Future = LocalBoxFuture<'static, ApiResult<Self>>;
+
+    fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
+        let request = request.clone();
+        Box::pin(async move {
+            Lab::admit(&request, &Credential::of(&request)?, Role::Owner).await.map(Self)
         })
     }
 }
@@ -53,35 +126,58 @@ impl FromRequest for Operator {
     fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
         let request = request.clone();
         Box::pin(async move {
-            match identify(&request).await? {
-                Caller::Operator => Ok(Self),
+            match identify(&request, &Credential::of(&request)?).await? {
+                Caller::Operator => audit::open(&request, None).await.map(|()| Self),
                 Caller::Lab(_) => {
-                    Err(Problem::wrong_kind_of_key("this takes the operator's key, not a lab's"))
+                    Err(Problem::forbidden("this takes the operator's key, not a lab's"))
                 }
             }
         })
     }
 }
 
-async fn identify(request: &HttpRequest) -> ApiResult<Caller> {
-    let key = bearer(request)
-        .ok_or_else(|| Problem::bad_key("send a key in the header `Authorization: Bearer KEY`"))?;
-    let (config, store) = (request.app_data::<Data<Config>>())
-        .zip(request.app_data::<Data<Store>>())
-        .ok_or_else(|| Problem::internal("the application has no state"))?;
-    // Hashes are compared, so the time that it takes tells nothing about the key.
-    if Some(labs::hash_key(key)) == config.admin_key_hash {
-        return Ok(Caller::Operator);
+impl Credential {
+    /// A key in the header wins over a session's cookie.
+    pub fn of(request: &HttpRequest) -> ApiResult<Self> {
+        let missing = || Problem::bad_key("send a key in the header `Authorization: Bearer KEY`");
+        match request.headers().get(header::AUTHORIZATION) {
+            Some(value) => bearer(value).map(|key| Self::Key(key.to_owned())).ok_or_else(missing),
+            None => session::token(request)?.map(Self::Session).ok_or_else(missing),
+        }
     }
-    let unknown = || Problem::bad_key("this key is not known: check it, or ask the operator");
-    labs::authenticate(store, key)
-        .await?
-        .map(|tenant| Caller::Lab(tenant.into()))
-        .ok_or_else(unknown)
+
+    pub fn secret(&self) -> &str {
+        let (Self::Key(secret) | Self::Session(secret)) = self;
+        secret
+    }
 }
 
-fn bearer(request: &HttpRequest) -> Option<&str> {
-    let value = request.headers().get(header::AUTHORIZATION)?.to_str().ok()?;
-    let (scheme, key) = value.split_once(' ')?;
+fn bearer(value: &header::HeaderValue) -> Option<&str> {
+    let (scheme, key) = value.to_str().ok()?.split_once(' ')?;
     scheme.eq_ignore_ascii_case("bearer").then(|| key.trim())
+}
+
+async fn identify(request: &HttpRequest, credential: &Credential) -> ApiResult<Caller> {
+    let (store, config) = (state::<Store>(request)?, state::<Config>(request)?);
+    let grant = match credential {
+        // Hashes are compared, so the time that it takes tells nothing about the key.
+        Credential::Key(key) if Some(keys::hash(key)) == config.admin_key_hash => {
+            return Ok(Caller::Operator);
+        }
+        Credential::Key(key) => (Grant::of_key(store, key).await?)
+            .ok_or("this key is not known: check it, or ask the operator"),
+        Credential::Session(token) => {
+            Grant::of_session(store, token).await?.ok_or("this session has ended: sign in again")
+        }
+    };
+    require_valid(grant.map_err(Problem::bad_key)?).map(Caller::Lab)
+}
+
+fn require_valid(grant: Grant) -> ApiResult<Grant> {
+    let fate = match grant {
+        Grant { is_revoked: true, .. } => "was revoked",
+        Grant { has_expired: true, .. } => "has expired",
+        _ => return Ok(grant),
+    };
+    Err(Problem::bad_key(&format!("this key {fate}: ask an owner of the lab for another")))
 }

@@ -1,7 +1,9 @@
 use std::collections::BTreeMap;
 
 use actix_web::{
-    HttpResponse, get, patch, post,
+    HttpRequest, HttpResponse, get,
+    http::StatusCode,
+    patch, post,
     web::{Json, Path, Query},
 };
 use decode::{Frequencies, Paradigm, labels::REST, speller::SpellerMatrix};
@@ -9,6 +11,7 @@ use serde::Deserialize;
 use store::{
     DatasetId, Page,
     datasets::{self, Changes, Dataset, NewDataset},
+    receipts::{Filed, Receipt},
 };
 use utoipa::ToSchema;
 use utoipa_actix_web::service_config::ServiceConfig;
@@ -18,7 +21,8 @@ use workers::Name;
 use super::{
     auth::Lab,
     error::{ApiResult, Problem},
-    input::{Body, Paging},
+    idempotency::Once,
+    input::{self, Body, Paging},
 };
 
 pub fn routes(routes: &mut ServiceConfig) {
@@ -60,8 +64,17 @@ struct DatasetChanges {
     responses((status = CREATED, body = Dataset))
 )]
 #[post("/v1/datasets")]
-async fn create_dataset(lab: Lab, body: Body) -> ApiResult<HttpResponse> {
-    let request: DatasetRequest = body.json().await?;
+async fn create_dataset(lab: Lab, request: HttpRequest, body: Body) -> ApiResult<HttpResponse> {
+    let body = body.bytes().await?;
+    let new = describe(input::parse(&body, None)?)?;
+    let create = async |receipt: Option<&Receipt>| {
+        Ok((new.id.0, datasets::create(&lab, &new, receipt).await?))
+    };
+    let recall = async |filed: Filed| find(&lab, DatasetId(filed.created)).await;
+    Once::for_lab(&request, &lab)?.answer(StatusCode::CREATED, &body, create, recall).await
+}
+
+fn describe(request: DatasetRequest) -> ApiResult<NewDataset> {
     let new = NewDataset {
         id: DatasetId::generate(),
         name: request.name.into(),
@@ -73,7 +86,7 @@ async fn create_dataset(lab: Lab, body: Body) -> ApiResult<HttpResponse> {
     };
     request.paradigm.check(&new.frequencies)?;
     decode::labels::check(&new.labels, &request.paradigm.classes(&new.frequencies))?;
-    Ok(HttpResponse::Created().json(datasets::create(&lab, &new).await?))
+    Ok(new)
 }
 
 fn flickers(mut given: BTreeMap<String, Option<f64>>) -> ApiResult<Frequencies> {

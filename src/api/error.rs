@@ -1,16 +1,26 @@
 //! Errors as RFC 9457 problems. Constructors are named after what the caller got wrong.
 
-use std::fmt::{self, Display};
+use std::{
+    fmt::{self, Display},
+    time::Duration,
+};
 
 use actix_web::{
     HttpRequest, HttpResponse, ResponseError,
     error::QueryPayloadError,
-    http::{StatusCode, header},
+    http::{
+        StatusCode,
+        header::{self, HeaderName},
+    },
 };
 use serde::Serialize;
+use store::{LabId, quotas::Excess};
 use utoipa::ToSchema;
 
 pub const MEDIA_TYPE: &str = "application/problem+json";
+
+const RETRY_AFTER_OUTAGE: Duration = Duration::from_secs(2);
+const RETRY_AFTER_FULL_QUEUE: Duration = Duration::from_secs(30);
 
 pub type ApiResult<T> = Result<T, Problem>;
 
@@ -22,12 +32,23 @@ pub struct Problem {
     status: u16,
     /// What is wrong, and what to do about it.
     detail: String,
+    #[serde(skip)]
+    header: Option<Box<(HeaderName, String)>>,
 }
 
 impl Problem {
     fn new(status: StatusCode, detail: impl Display) -> Self {
         let title = status.canonical_reason().unwrap_or_default();
-        Self { r#type: "about:blank", title, status: status.as_u16(), detail: detail.to_string() }
+        let (status, detail) = (status.as_u16(), detail.to_string());
+        Self { r#type: "about:blank", title, status, detail, header: None }
+    }
+
+    fn with(self, name: HeaderName, value: impl Display) -> Self {
+        Self { header: Some(Box::new((name, value.to_string()))), ..self }
+    }
+
+    fn retry_after(self, wait: Duration) -> Self {
+        self.with(header::RETRY_AFTER, wait.as_secs())
     }
 
     pub fn malformed(detail: impl Display) -> Self {
@@ -46,10 +67,10 @@ impl Problem {
     }
 
     pub fn bad_key(detail: &str) -> Self {
-        Self::new(StatusCode::UNAUTHORIZED, detail)
+        Self::new(StatusCode::UNAUTHORIZED, detail).with(header::WWW_AUTHENTICATE, "Bearer")
     }
 
-    pub fn wrong_kind_of_key(detail: &str) -> Self {
+    pub fn forbidden(detail: impl Display) -> Self {
         Self::new(StatusCode::FORBIDDEN, detail)
     }
 
@@ -58,23 +79,54 @@ impl Problem {
         Self::new(StatusCode::NOT_FOUND, format!("this lab has no {kind} {id}"))
     }
 
+    pub fn no_such_lab(id: LabId) -> Self {
+        Self::new(StatusCode::NOT_FOUND, format!("there is no lab {id}"))
+    }
+
     pub fn no_route(request: &HttpRequest) -> Self {
         let (method, path) = (request.method(), request.path());
         if request.match_info().is_empty() && request.resource_map().has_resource(path) {
             let detail = format!("{path} does not take {method}: see /docs");
-            return Self::new(StatusCode::METHOD_NOT_ALLOWED, detail);
+            let allowed = super::openapi::methods(&request.match_pattern().unwrap_or_default());
+            return Self::new(StatusCode::METHOD_NOT_ALLOWED, detail).with(header::ALLOW, allowed);
         }
         let detail = format!("nothing answers {method} {path}: check the id, or see /docs");
         Self::new(StatusCode::NOT_FOUND, detail)
+    }
+
+    pub fn conflict(detail: impl Display) -> Self {
+        Self::new(StatusCode::CONFLICT, detail)
     }
 
     pub fn too_large(detail: impl Display) -> Self {
         Self::new(StatusCode::PAYLOAD_TOO_LARGE, detail)
     }
 
+    pub fn too_slow(detail: impl Display) -> Self {
+        Self::new(StatusCode::REQUEST_TIMEOUT, detail)
+    }
+
+    pub fn too_many_requests(per_minute: i64, wait: Duration) -> Self {
+        let detail = format!(
+            "the lab's quota `requests_per_minute` is {per_minute}: try again in {} s",
+            wait.as_secs()
+        );
+        Self::new(StatusCode::TOO_MANY_REQUESTS, detail).retry_after(wait)
+    }
+
+    /// 429 where waiting helps, and 403 where it does not.
+    fn over_quota(excess: Excess) -> Self {
+        match excess {
+            Excess::Queue { .. } => {
+                Self::new(StatusCode::TOO_MANY_REQUESTS, excess).retry_after(RETRY_AFTER_FULL_QUEUE)
+            }
+            Excess::Storage { .. } | Excess::Job { .. } => Self::forbidden(excess),
+        }
+    }
+
     pub fn unavailable(services: &[&str]) -> Self {
         let detail = format!("no answer from {}: try again shortly", services.join(" and "));
-        Self::new(StatusCode::SERVICE_UNAVAILABLE, detail)
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, detail).retry_after(RETRY_AFTER_OUTAGE)
     }
 
     /// The cause goes to the log, and not to the caller.
@@ -97,8 +149,8 @@ impl ResponseError for Problem {
 
     fn error_response(&self) -> HttpResponse {
         let mut response = HttpResponse::build(self.status_code());
-        if self.status_code() == StatusCode::UNAUTHORIZED {
-            response.insert_header((header::WWW_AUTHENTICATE, "Bearer"));
+        if let Some(header) = self.header.as_deref() {
+            response.insert_header(header.clone());
         }
         response.content_type(MEDIA_TYPE).json(self)
     }
@@ -106,6 +158,15 @@ impl ResponseError for Problem {
 
 impl From<store::Error> for Problem {
     fn from(error: store::Error) -> Self {
+        if let store::Error::OverQuota(excess) = error {
+            return Self::over_quota(excess);
+        }
+        if error.is_from_twin() {
+            return Self::conflict("another request with this `Idempotency-Key` came first");
+        }
+        if error.is_from_deletion() {
+            return Self::conflict("something that this needs has just been deleted: look again");
+        }
         let Some(service) = error.absent_service() else { return Self::internal(error) };
         tracing::warn!(%error, "a service is away");
         Self::unavailable(&[service])
@@ -114,11 +175,11 @@ impl From<store::Error> for Problem {
 
 impl From<workers::Error> for Problem {
     fn from(error: workers::Error) -> Self {
-        use workers::Error::{Internal, NotFound, NotReady, Refused, Store};
+        use workers::Error::{Internal, NoSuchModel, NotFound, NotReady, Refused, Store};
         match error {
             Refused(detail) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, detail),
             NotReady(detail) => Self::new(StatusCode::CONFLICT, detail),
-            NotFound { .. } => Self::new(StatusCode::NOT_FOUND, error),
+            NotFound { .. } | NoSuchModel(_) => Self::new(StatusCode::NOT_FOUND, error),
             Store(error) => error.into(),
             Internal(_) => Self::internal(error),
         }

@@ -29,9 +29,13 @@ impl<const MIB: usize> FromRequest for Body<MIB> {
 
 impl<const MIB: usize> Body<MIB> {
     pub async fn json<T: DeserializeOwned>(self) -> ApiResult<T> {
+        parse(&self.bytes().await?, None)
+    }
+
+    pub async fn bytes(self) -> ApiResult<web::Bytes> {
         let too_large = |_| Problem::too_large(format!("the body is over {MIB} MiB: send less"));
         let bytes = self.0.to_bytes_limited(MIB << 20).await.map_err(too_large)?;
-        parse(&bytes.map_err(Problem::malformed)?, None)
+        bytes.map_err(Problem::malformed)
     }
 }
 

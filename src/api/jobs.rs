@@ -1,8 +1,11 @@
 use std::time::{Duration, Instant};
 
 use actix_web::{
-    HttpResponse, get,
-    http::header::{CacheControl, CacheDirective},
+    HttpRequest, HttpResponse, get,
+    http::{
+        StatusCode,
+        header::{CacheControl, CacheDirective},
+    },
     post,
     web::{Bytes, Json, Path, Query},
 };
@@ -13,6 +16,7 @@ use store::{
     DatasetId, JobId, ModelId, Page, RunId, Tenant,
     jobs::{self, RunCounts, RunningRun},
     progress::{Progress, Reports},
+    receipts::{Filed, Receipt},
     runs::Status,
 };
 use utoipa::ToSchema;
@@ -22,7 +26,8 @@ use workers::jobs::JobRequest;
 use super::{
     auth::Lab,
     error::{ApiResult, Problem},
-    input::{Body, Paging},
+    idempotency::Once,
+    input::{self, Body, Paging},
 };
 
 const EVENT_INTERVAL: Duration = Duration::from_millis(200);
@@ -105,9 +110,14 @@ impl Job {
 /// Submit a job.
 #[utoipa::path(tag = "jobs", request_body = JobRequest, responses((status = ACCEPTED, body = Job)))]
 #[post("/v1/jobs")]
-async fn submit_job(lab: Lab, body: Body) -> ApiResult<HttpResponse> {
-    let job = workers::jobs::submit(&lab, body.json().await?).await?;
-    Ok(HttpResponse::Accepted().json(Job::of(&lab, job).await))
+async fn submit_job(lab: Lab, request: HttpRequest, body: Body) -> ApiResult<HttpResponse> {
+    let body = body.bytes().await?;
+    let create = async |receipt: Option<&Receipt>| {
+        let job = workers::jobs::submit(&lab, input::parse(&body, None)?, receipt).await?;
+        Ok((job.id.0, Job::of(&lab, job).await))
+    };
+    let recall = async |filed: Filed| Job::find(&lab, JobId(filed.created)).await;
+    Once::for_lab(&request, &lab)?.answer(StatusCode::ACCEPTED, &body, create, recall).await
 }
 
 /// List the lab's jobs.
@@ -163,6 +173,9 @@ impl Follower {
             let job = Job::find(&self.lab, self.id).await?;
             let event = Bytes::from(format!("data: {}\n\n", serde_json::to_string(&job)?));
             if event != self.last_sent || silent_since.elapsed() > LONGEST_SILENCE {
+                if !self.lab.is_still_admitted().await? {
+                    break;
+                }
                 (self.last_sent, self.has_ended) = (event.clone(), job.status.has_ended());
                 return Ok(Some((event, self)));
             }

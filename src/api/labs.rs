@@ -1,18 +1,31 @@
-use actix_web::{HttpResponse, post, web::Data};
-use serde::Deserialize;
+use actix_web::{
+    HttpRequest, HttpResponse, get,
+    http::StatusCode,
+    patch, post,
+    web::{Data, Json, Path, Query},
+};
+use serde::{Deserialize, Serialize};
 use store::{
-    Store,
-    labs::{self, CreatedLab},
+    LabId, Page, Store, Tenant,
+    keys::{self, Role},
+    labs::{self, Lab},
+    quotas::QuotaChanges,
+    receipts::{Filed, Receipt},
 };
 use utoipa::ToSchema;
 use utoipa_actix_web::service_config::ServiceConfig;
-
 use workers::Name;
 
-use super::{auth::Operator, error::ApiResult, input::Body};
+use super::{
+    auth::{self, Credential, Operator},
+    error::{ApiResult, Problem},
+    idempotency::Once,
+    input::{self, Body, Paging},
+};
 
 pub fn routes(routes: &mut ServiceConfig) {
-    routes.service(create_lab);
+    routes.service(get_own_lab);
+    routes.service(create_lab).service(list_labs).service(get_lab).service(change_lab);
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -21,14 +34,125 @@ struct LabRequest {
     name: Name,
 }
 
-/// Create a lab and its key. This takes the operator's key.
+/// A field that is left out stays as it is.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct LabChanges {
+    name: Option<Name>,
+    quotas: Option<QuotaChanges>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct CreatedLab {
+    id: LabId,
+    name: String,
+    /// An owner's. Only a hash of it is kept, so it cannot be shown later.
+    key: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct OwnLab {
+    #[serde(flatten)]
+    lab: Lab,
+    /// That of the caller's key.
+    role: Role,
+}
+
+impl OwnLab {
+    pub async fn of(caller: &auth::Lab) -> ApiResult<Self> {
+        Ok(Self { lab: find(caller).await?, role: caller.grant.role })
+    }
+}
+
+/// Get the caller's lab, with its quotas and what it uses of them.
+#[utoipa::path(tag = "labs", responses((status = OK, body = OwnLab)))]
+#[get("/v1/lab")]
+async fn get_own_lab(caller: auth::Lab) -> ApiResult<Json<OwnLab>> {
+    OwnLab::of(&caller).await.map(Json)
+}
+
+/// Create a lab and its first key.
 #[utoipa::path(
     tag = "labs",
+    security(("key" = ["operator"])),
     request_body = LabRequest,
     responses((status = CREATED, body = CreatedLab))
 )]
 #[post("/v1/labs")]
-async fn create_lab(_: Operator, store: Data<Store>, body: Body) -> ApiResult<HttpResponse> {
-    let LabRequest { name } = body.json().await?;
-    Ok(HttpResponse::Created().json(labs::create(&store, name.into()).await?))
+async fn create_lab(
+    _: Operator,
+    store: Data<Store>,
+    request: HttpRequest,
+    body: Body,
+) -> ApiResult<HttpResponse> {
+    let (maker, body) = (Credential::of(&request)?, body.bytes().await?);
+    let name = String::from(input::parse::<LabRequest>(&body, None)?.name);
+    let create = async |receipt: Option<&Receipt>| {
+        let key = keys::derive(receipt, maker.secret());
+        let id = labs::create(&store, &name, &key, receipt).await?;
+        Ok((id.0, CreatedLab { id, name: name.clone(), key }))
+    };
+    let recall = async |Filed { receipt, created }| {
+        let key = keys::derive(Some(&receipt), maker.secret());
+        Ok(CreatedLab { id: LabId(created), name: name.clone(), key })
+    };
+    let content = [maker.secret().as_bytes(), &body].concat();
+    Once::for_operator(&request)?.answer(StatusCode::CREATED, &content, create, recall).await
+}
+
+/// List the labs.
+#[utoipa::path(
+    tag = "labs",
+    security(("key" = ["operator"])),
+    params(Paging),
+    responses((status = OK, body = Page<Lab>))
+)]
+#[get("/v1/labs")]
+async fn list_labs(
+    _: Operator,
+    store: Data<Store>,
+    paging: Query<Paging>,
+) -> ApiResult<Json<Page<Lab>>> {
+    Ok(Json(labs::list(&store, paging.page()?).await?))
+}
+
+/// Get a lab.
+#[utoipa::path(tag = "labs", security(("key" = ["operator"])), responses((status = OK, body = Lab)))]
+#[get("/v1/labs/{id}")]
+async fn get_lab(_: Operator, store: Data<Store>, id: Path<LabId>) -> ApiResult<Json<Lab>> {
+    find(&store.tenant(*id)).await.map(Json)
+}
+
+/// Change a lab's name or quotas. What it has already stored or queued stays.
+#[utoipa::path(
+    tag = "labs",
+    security(("key" = ["operator"])),
+    request_body = LabChanges,
+    responses((status = OK, body = Lab))
+)]
+#[patch("/v1/labs/{id}")]
+async fn change_lab(
+    _: Operator,
+    store: Data<Store>,
+    id: Path<LabId>,
+    body: Body,
+) -> ApiResult<Json<Lab>> {
+    let LabChanges { name, quotas } = body.json().await?;
+    let quotas = quotas.unwrap_or_default();
+    for (field, quota, least) in [
+        ("quotas.storage_bytes", quotas.storage_bytes, 0),
+        ("quotas.queued_runs", quotas.queued_runs, 0),
+        ("quotas.running_runs", quotas.running_runs, 0),
+        ("quotas.requests_per_minute", quotas.requests_per_minute, 1),
+    ] {
+        if quota.is_some_and(|quota| quota < least) {
+            return Err(Problem::bad_field(field, format!("give {least} or more")));
+        }
+    }
+    labs::change(&store, *id, name.map(String::from), quotas).await?;
+    find(&store.tenant(*id)).await.map(Json)
+}
+
+pub async fn find(tenant: &Tenant) -> ApiResult<Lab> {
+    labs::get(tenant).await?.ok_or_else(|| Problem::no_such_lab(tenant.id()))
 }

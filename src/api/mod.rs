@@ -1,33 +1,40 @@
 //! The REST API. Each module holds the routes of one resource.
 
+mod audit;
 mod auth;
 mod comparisons;
 mod datasets;
+mod deletion;
 mod error;
 mod health;
+mod idempotency;
 mod inference;
 mod input;
 mod jobs;
+mod keys;
 mod labs;
+mod logging;
 mod methods;
+mod metrics;
 mod models;
 mod onnx;
 pub mod openapi;
 mod recordings;
 mod runs;
+mod session;
 mod upload;
 
 use std::net::{SocketAddr, TcpListener};
 
-use actix_web::{App, HttpServer, dev::Server, middleware, web};
+use actix_web::{App, HttpRequest, HttpServer, dev::Server, middleware, web};
 use anyhow::{Context, Result, ensure};
-use store::Store;
+use store::{Store, rate};
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tracing_actix_web::TracingLogger;
 use utoipa_actix_web::{AppExt, service_config::ServiceConfig};
 use utoipa_swagger_ui::SwaggerUi;
 
-use self::error::Problem;
+use self::{error::Problem, logging::RequestSpan, metrics::Metrics};
 
 pub const DEFAULT_MAX_UPLOAD_BYTES: u64 = 4 << 30;
 
@@ -36,6 +43,7 @@ pub struct Config {
     admin_key_hash: Option<[u8; 32]>,
     max_upload_bytes: u64,
     turns: Semaphore,
+    rate_limiter: rate::Limiter,
 }
 
 impl Config {
@@ -43,9 +51,10 @@ impl Config {
         let admin_key = admin_key.map(str::trim);
         ensure!(admin_key != Some(""), "EVOKED_ADMIN_KEY is empty: give a long random key");
         Ok(Self {
-            admin_key_hash: admin_key.map(store::labs::hash_key),
+            admin_key_hash: admin_key.map(store::keys::hash),
             max_upload_bytes,
             turns: Semaphore::new(crate::cores()),
+            rate_limiter: rate::Limiter::default(),
         })
     }
 
@@ -53,6 +62,12 @@ impl Config {
     async fn take_turn(&self) -> Result<SemaphorePermit<'_>, Problem> {
         self.turns.acquire().await.map_err(Problem::internal)
     }
+}
+
+/// What [`server`] gave the application, for code that is no handler.
+fn state<T: 'static>(request: &HttpRequest) -> Result<&T, Problem> {
+    let found = request.app_data::<web::Data<T>>().map(web::Data::get_ref);
+    found.ok_or_else(|| Problem::internal("the application has no state"))
 }
 
 pub fn listen(address: SocketAddr) -> Result<TcpListener> {
@@ -63,7 +78,7 @@ pub fn listen(address: SocketAddr) -> Result<TcpListener> {
 /// The caller runs the server, and stops it through its handle.
 pub fn server(listener: TcpListener, store: Store, config: Config) -> Result<Server> {
     let (store, config) = (web::Data::new(store), web::Data::new(config));
-    let document = openapi::document();
+    let (document, metrics) = (openapi::document(), web::Data::new(Metrics::default()));
     let app = move || {
         // Swagger's validator would send the document to a site of its own.
         let docs = utoipa_swagger_ui::Config::default().validator_url("none");
@@ -72,6 +87,7 @@ pub fn server(listener: TcpListener, store: Store, config: Config) -> Result<Ser
         (App::new().into_utoipa_app().configure(routes).into_app())
             .app_data(store.clone())
             .app_data(config.clone())
+            .app_data(metrics.clone())
             .app_data(web::PathConfig::default().error_handler(|_, r| Problem::no_route(r).into()))
             .app_data(
                 web::QueryConfig::default().error_handler(|e, _| Problem::bad_query(e).into()),
@@ -81,7 +97,10 @@ pub fn server(listener: TcpListener, store: Store, config: Config) -> Result<Ser
             .service(docs)
             .default_service(web::to(async |request| Err::<String, _>(Problem::no_route(&request))))
             .wrap(middleware::DefaultHeaders::new().add(("X-Content-Type-Options", "nosniff")))
-            .wrap(TracingLogger::default())
+            .wrap(crate::dashboard::content_security_policy())
+            .wrap(middleware::from_fn(audit::close))
+            .wrap(middleware::from_fn(logging::observe))
+            .wrap(TracingLogger::<RequestSpan>::new())
     };
     Ok(HttpServer::new(app).disable_signals().shutdown_timeout(3).listen(listener)?.run())
 }
@@ -89,9 +108,14 @@ pub fn server(listener: TcpListener, store: Store, config: Config) -> Result<Ser
 fn routes(routes: &mut ServiceConfig) {
     routes
         .configure(health::routes)
+        .configure(metrics::routes)
         .configure(labs::routes)
+        .configure(keys::routes)
+        .configure(session::routes)
+        .configure(audit::routes)
         .configure(datasets::routes)
         .configure(recordings::routes)
+        .configure(deletion::routes)
         .configure(methods::routes)
         .configure(jobs::routes)
         .configure(runs::routes)

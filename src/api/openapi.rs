@@ -1,18 +1,27 @@
 //! The OpenAPI document, generated from the routes.
 
-use actix_web::{App, http::StatusCode};
+use std::{collections::HashMap, sync::LazyLock};
+
+use actix_web::{
+    App,
+    http::{Method, StatusCode},
+};
 use utoipa::{
     OpenApi, PartialSchema, ToSchema,
     openapi::{
         self, Content, KnownFormat, Object, Ref, RefOr, Required, ResponseBuilder, Schema,
         SchemaFormat, Type,
-        path::{Operation, ParameterBuilder, ParameterIn},
-        security::{Http, HttpAuthScheme, SecurityScheme},
+        path::{Operation, ParameterBuilder, ParameterIn, PathItem},
+        security::{HttpAuthScheme, HttpBuilder, SecurityRequirement, SecurityScheme},
     },
 };
 use utoipa_actix_web::AppExt;
 
-use super::error::{MEDIA_TYPE, Problem};
+use super::{
+    auth::role_needed,
+    error::{MEDIA_TYPE, Problem},
+    idempotency,
+};
 
 #[derive(OpenApi)]
 #[openapi(
@@ -31,7 +40,11 @@ pub fn document() -> openapi::OpenApi {
     let (_, mut document) = app.split_for_parts();
 
     let components = document.components.get_or_insert_default();
-    components.add_security_scheme("key", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+    let key = HttpBuilder::new().scheme(HttpAuthScheme::Bearer).description(Some(
+        "Each route names the least role that it takes: `read`, `write` or `owner` of a lab, or \
+         `operator`. A browser can exchange a lab's key for a cookie at `/v1/session`.",
+    ));
+    components.add_security_scheme("key", SecurityScheme::Http(key.build()));
     // A job gives any part of the preprocessing.
     if let Some(RefOr::T(Schema::Object(fields))) = components.schemas.get_mut("Preprocessing") {
         fields.required.clear();
@@ -42,23 +55,60 @@ pub fn document() -> openapi::OpenApi {
         .content(MEDIA_TYPE, Content::new(Some(Ref::from_schema_name(Problem::name()))))
         .build();
     for (route, path) in &mut document.paths.paths {
-        for operation in [&mut path.get, &mut path.post, &mut path.patch].into_iter().flatten() {
-            complete(operation, route);
+        for (method, operation) in operations(path) {
+            complete(operation, &method, route);
             operation.responses.responses.insert("default".into(), problem.clone().into());
         }
     }
     document
 }
 
+/// The methods that a route takes, as an `Allow` header lists them.
+pub(super) fn methods(route: &str) -> &'static str {
+    static METHODS: LazyLock<HashMap<String, String>> = LazyLock::new(|| {
+        let list = |path: &mut PathItem| {
+            operations(path).map(|(method, _)| method.to_string()).collect::<Vec<_>>().join(", ")
+        };
+        document()
+            .paths
+            .paths
+            .into_iter()
+            .map(|(route, mut path)| (route, list(&mut path)))
+            .collect()
+    });
+    // What the document leaves out are pages.
+    METHODS.get(route).map_or("GET", String::as_str)
+}
+
+fn operations(path: &mut PathItem) -> impl Iterator<Item = (Method, &mut Operation)> {
+    let PathItem { get, post, patch, delete, .. } = path;
+    [(Method::GET, get), (Method::POST, post), (Method::PATCH, patch), (Method::DELETE, delete)]
+        .into_iter()
+        .filter_map(|(method, operation)| Some((method, operation.as_mut()?)))
+}
+
 /// Adds what OpenAPI requires, and what would be the same at every route.
-fn complete(operation: &mut Operation, route: &str) {
+fn complete(operation: &mut Operation, method: &Method, route: &str) {
+    let role = SecurityRequirement::new("key", [role_needed(method, route).name()]);
+    operation.security.get_or_insert(vec![role]);
+    if ["201", "202"].iter().any(|creates| operation.responses.responses.contains_key(*creates)) {
+        let text = Object::builder().schema_type(Type::String).min_length(Some(1));
+        let key = ParameterBuilder::new()
+            .name(idempotency::HEADER)
+            .parameter_in(ParameterIn::Header)
+            .description(Some("For a day, the same request with this key creates nothing more."))
+            .schema(Some(text.max_length(Some(idempotency::LONGEST_KEY))));
+        operation.parameters.get_or_insert_default().push(key.build().into());
+    }
     if route.contains("{id}") {
-        let format = SchemaFormat::KnownFormat(KnownFormat::Uuid);
+        // A model can be given by its name too.
+        let is_uuid = !route.starts_with("/v1/models/");
+        let format = is_uuid.then_some(SchemaFormat::KnownFormat(KnownFormat::Uuid));
         let id = ParameterBuilder::new()
             .name("id")
             .parameter_in(ParameterIn::Path)
             .required(Required::True)
-            .schema(Some(Object::builder().schema_type(Type::String).format(Some(format))));
+            .schema(Some(Object::builder().schema_type(Type::String).format(format)));
         let parameters = operation.parameters.get_or_insert_default();
         parameters.retain(|parameter| !matches!(parameter, RefOr::T(known) if known.name == "id"));
         parameters.insert(0, id.build().into());

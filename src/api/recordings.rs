@@ -2,8 +2,11 @@ use std::collections::BTreeMap;
 
 use actix_multipart::Multipart;
 use actix_web::{
-    HttpRequest, HttpResponse, get,
-    http::header::{ContentDisposition, ContentType},
+    HttpRequest, HttpResponse, ResponseError, get,
+    http::{
+        StatusCode,
+        header::{ContentDisposition, ContentType},
+    },
     patch, post,
     web::{Data, Json, Path, Query},
 };
@@ -12,7 +15,9 @@ use store::{
     DatasetId, Page, RecordingId,
     datasets::Dataset,
     objects::{self, Object},
-    recordings::{self, RecordingStatus},
+    quotas::Storage,
+    receipts::{Filed, Receipt},
+    recordings::{self, NewRecording, RecordingStatus},
 };
 use utoipa::ToSchema;
 use utoipa_actix_web::service_config::ServiceConfig;
@@ -24,9 +29,10 @@ use super::{
     auth::Lab,
     datasets,
     error::{ApiResult, Problem},
+    idempotency::Once,
     input::{Body, Paging},
     openapi::Binary,
-    upload::{self, UploadForm},
+    upload::{self, Limits, UploadForm},
 };
 
 pub fn routes(routes: &mut ServiceConfig) {
@@ -82,9 +88,29 @@ async fn upload_recording(
     form: Multipart,
 ) -> ApiResult<HttpResponse> {
     let dataset = datasets::find(&lab, *id).await?;
-    let upload = upload::receive(&lab, &dataset, &request, form, config.max_upload_bytes).await?;
-    let recording = recordings::create(&lab, &upload).await?;
-    Ok(HttpResponse::Accepted().json(Recording::of(&dataset, recording)?))
+    let once = Once::for_lab(&request, &lab)?;
+    // A repeat takes no room, also where its first sending took the last of it.
+    let storage = if once.is_repeat().await? { None } else { Some(Storage::of(&lab).await?) };
+    let limits = Limits { max_bytes: config.max_upload_bytes, storage };
+    let upload = upload::receive(&lab, &dataset, &request, form, limits).await?;
+
+    let create = async |receipt: Option<&Receipt>| {
+        let recording = recordings::create(&lab, &upload, receipt).await?;
+        Ok((recording.id.0, Recording::of(&dataset, recording)?))
+    };
+    let recall =
+        async |filed: Filed| Recording::of(&dataset, find(&lab, RecordingId(filed.created)).await?);
+    // The form's own bytes differ at each sending, since its boundary is random.
+    let NewRecording { subject, session, run, files, options, .. } = &upload;
+    let content = serde_json::to_vec(&(subject, session, run, files, options))?;
+    let answer = once.answer(StatusCode::ACCEPTED, &content, create, recall).await;
+
+    // A commit that failed without a reply may yet hold, so those files are left to the collector.
+    let is_settled = !answer.as_ref().is_err_and(|problem| problem.status_code().is_server_error());
+    if is_settled && matches!(recordings::get(&lab, upload.id).await, Ok(None)) {
+        upload::discard(&lab, upload.id, files.len());
+    }
+    answer
 }
 
 /// List a dataset's recordings.
@@ -157,7 +183,8 @@ async fn download_file(lab: Lab, path: Path<(RecordingId, String)>) -> ApiResult
     let recording = find(&lab, id).await?;
     let own =
         recording.files.iter().enumerate().map(|(n, file)| (file, Object::file(&recording, n)));
-    let zip = recording.archive.iter().map(|zip| (&zip.file, Object::Upload(zip.upload, 0)));
+    let zip = recording.archive.iter().filter(|zip| !zip.deleted);
+    let zip = zip.map(|zip| (&zip.file, Object::Upload(zip.upload, 0)));
     let missing = || Problem::no_such("file", format!("{name:?} in recording {id}"));
     let (file, object) = own.chain(zip).find(|(file, _)| file.name == name).ok_or_else(missing)?;
     let chunks = objects::read(&lab, object).await?;

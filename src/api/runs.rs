@@ -4,7 +4,7 @@ use actix_web::{
     get,
     web::{Json, Path, Query},
 };
-use decode::{Averaged, Confusion, Metrics, Rejection, TrialScore, speller::Spelling};
+use decode::{Averaged, Confusion, Metrics, Rejection, TrialScore, speller::{Spelling, Stopping}};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, from_value};
 use store::{
@@ -40,6 +40,8 @@ struct Run {
     averaged: Vec<Averaged>,
     /// Characters against repetitions, where the events have stimulus codes.
     speller: Vec<Spelling>,
+    /// The same, if flashing stops once a character is certain enough.
+    stopping: Vec<Stopping>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -59,6 +61,7 @@ impl Run {
             metrics: stored_or_empty(stored.metrics)?,
             recognition_rates: confusion.as_ref().map(Confusion::recognition_rates),
             confusion,
+            stopping: stored_or_empty(stored.stopping)?,
             rejection: stored_or_empty(stored.rejection)?,
             averaged: stored_or_empty(stored.averaged)?,
             speller: stored_or_empty(stored.speller)?,

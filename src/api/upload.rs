@@ -10,7 +10,9 @@ use store::{
     RecordingId, Tenant,
     datasets::Dataset,
     objects::{self, Object, Writer},
+    quotas::Storage,
     recordings::{NewRecording, UploadOptions, UploadedFile},
+    removal::LONGEST_UPLOAD,
 };
 use utoipa::ToSchema;
 use workers::Name;
@@ -39,11 +41,17 @@ pub struct UploadForm {
     options: Option<UploadOptions>,
 }
 
+pub struct Limits {
+    pub max_bytes: u64,
+    /// Spares sending what cannot be kept. The quota itself is held when the upload is recorded.
+    pub storage: Option<Storage>,
+}
+
 struct Receiver<'a> {
     tenant: &'a Tenant,
     id: RecordingId,
     form: UploadForm,
-    max_bytes: u64,
+    limits: Limits,
     bytes: u64,
 }
 
@@ -53,14 +61,18 @@ pub async fn receive(
     dataset: &Dataset,
     request: &HttpRequest,
     parts: Multipart,
-    max_bytes: u64,
+    limits: Limits,
 ) -> ApiResult<NewRecording> {
     let (id, form) = (RecordingId::generate(), UploadForm::default());
-    let mut receiver = Receiver { tenant, id, form, max_bytes, bytes: 0 };
+    let mut receiver = Receiver { tenant, id, form, limits, bytes: 0 };
     if let Some(ContentLength(announced)) = request.get_header() {
         receiver.require_within_limit(announced as u64)?;
     }
-    receiver.read(parts).await?;
+    let too_slow = |_| {
+        let hours = LONGEST_UPLOAD.as_secs() / 3600;
+        Problem::too_slow(format!("an upload may take {hours} hours: send it in smaller parts"))
+    };
+    tokio::time::timeout(LONGEST_UPLOAD, receiver.read(parts)).await.map_err(too_slow)??;
     let recording = receiver.form.describe(id, dataset)?;
     receiver.form.file.clear();
     Ok(recording)
@@ -69,15 +81,24 @@ pub async fn receive(
 /// Removes the files that were not handed on. A lost connection drops the handler with no error.
 impl Drop for Receiver<'_> {
     fn drop(&mut self) {
-        for index in 0..self.form.file.len() {
-            let (tenant, file) = (self.tenant.clone(), Object::Upload(self.id, index));
-            tokio::spawn(async move {
-                if let Err(error) = objects::delete(&tenant, file).await {
-                    tracing::warn!(%error, "cannot remove a file of a refused upload");
-                }
-            });
-        }
+        discard(self.tenant, self.id, self.form.file.len());
     }
+}
+
+/// Removes the files of an upload that did not become a recording.
+pub fn discard(tenant: &Tenant, id: RecordingId, files: usize) {
+    for index in 0..files {
+        let tenant = tenant.clone();
+        tokio::spawn(async move {
+            if let Err(error) = objects::delete(&tenant, Object::Upload(id, index)).await {
+                tracing::warn!(%error, "a file of a refused upload is left for the collector");
+            }
+        });
+    }
+}
+
+pub fn is_zip(files: &[UploadedFile]) -> bool {
+    matches!(files, [only] if only.name.to_lowercase().ends_with(".zip"))
 }
 
 impl Receiver<'_> {
@@ -130,13 +151,13 @@ impl Receiver<'_> {
     }
 
     fn require_within_limit(&self, bytes: u64) -> ApiResult<()> {
-        if bytes <= self.max_bytes {
-            return Ok(());
+        let Limits { max_bytes, storage } = self.limits;
+        if bytes <= max_bytes {
+            return Ok(storage.map_or(Ok(()), |storage| storage.require_room_for(bytes))?);
         }
         Err(Problem::too_large(format!(
-            "an upload may hold {} bytes: split the recording, or ask the operator to raise \
-             EVOKED_MAX_UPLOAD_BYTES",
-            self.max_bytes
+            "an upload may hold {max_bytes} bytes: split the recording, or ask the operator to \
+             raise EVOKED_MAX_UPLOAD_BYTES"
         )))
     }
 }
@@ -169,8 +190,7 @@ impl UploadForm {
 
         let subject = self.entity("subject", &self.subject, |named| named.subject)?;
         // A zip names its subjects inside.
-        let is_zip = matches!(&self.file[..], [only] if only.name.to_lowercase().ends_with(".zip"));
-        if subject.is_none() && !is_zip {
+        if subject.is_none() && !is_zip(&self.file) {
             let cure = "give it, or name the file as BIDS does, like sub-01_eeg.edf";
             return Err(Problem::bad_field("subject", cure));
         }

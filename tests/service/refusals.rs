@@ -158,7 +158,7 @@ async fn bad_requests_get_problems() {
     for (path, status) in [
         ("/v1/jobs/7", 404),
         ("/v2/jobs", 404),
-        ("/v1/labs", 405),
+        ("/v1/session", 405),
         ("/v1/runs?sort=auc", 400),
         ("/v1/runs?cursor=7", 422),
     ] {

@@ -7,7 +7,10 @@ use serde::Serialize;
 use sqlx::{PgConnection, types::Json};
 use utoipa::ToSchema;
 
-use crate::{DatasetId, Page, PageRequest, Result, Tenant};
+use crate::{
+    DatasetId, Page, PageRequest, Result, Tenant,
+    receipts::{self, Receipt},
+};
 
 #[derive(Clone, Debug, Serialize, ToSchema, sqlx::FromRow)]
 pub struct Dataset {
@@ -45,8 +48,13 @@ pub struct Changes {
     pub speller_matrix: Option<Vec<String>>,
 }
 
-pub async fn create(tenant: &Tenant, new: &NewDataset) -> Result<Dataset> {
+pub async fn create(
+    tenant: &Tenant,
+    new: &NewDataset,
+    receipt: Option<&Receipt>,
+) -> Result<Dataset> {
     let mut transaction = tenant.begin().await?;
+    receipts::file(&mut transaction, receipt, tenant.lab, new.id.0).await?;
     let dataset = insert(&mut transaction, new).await?;
     transaction.commit().await?;
     Ok(dataset)

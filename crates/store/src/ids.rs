@@ -24,4 +24,4 @@ macro_rules! ids {
     )*};
 }
 
-ids!(LabId, DatasetId, RecordingId, JobId, RunId, ModelId);
+ids!(LabId, KeyId, DatasetId, RecordingId, JobId, RunId, ModelId);

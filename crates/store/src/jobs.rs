@@ -8,6 +8,9 @@ use utoipa::ToSchema;
 use crate::{
     DatasetId, JobId, ModelId, Page, PageRequest, Result, RunId, Tenant,
     datasets::{self, NewDataset},
+    models::{self, Adopted},
+    quotas,
+    receipts::{self, Receipt},
     runs::{self, NewRun, Status},
     tasks::Queue,
     wake,
@@ -78,6 +81,8 @@ pub struct NewJob {
     pub runs: Vec<NewRun>,
     /// One that the runs will fill.
     pub dataset: Option<NewDataset>,
+    /// The lab's copy of a published model, which the runs start from.
+    pub model: Option<Adopted>,
 }
 
 macro_rules! select_where {
@@ -110,9 +115,10 @@ macro_rules! select_where {
 }
 
 /// Records a job and queues its runs, all or nothing.
-pub async fn create(tenant: &Tenant, new: NewJob) -> Result<Job> {
+pub async fn create(tenant: &Tenant, new: NewJob, receipt: Option<&Receipt>) -> Result<Job> {
     let id = JobId::generate();
     let mut transaction = tenant.begin().await?;
+    receipts::file(&mut transaction, receipt, tenant.lab, id.0).await?;
     sqlx::query("INSERT INTO jobs (id, kind, request, warnings) VALUES ($1, $2, $3, $4)")
         .bind(id)
         .bind(new.kind)
@@ -123,11 +129,16 @@ pub async fn create(tenant: &Tenant, new: NewJob) -> Result<Job> {
     if let Some(dataset) = &new.dataset {
         datasets::insert(&mut transaction, dataset).await?;
     }
+    if let Some(model) = &new.model {
+        models::adopt(&mut transaction, model).await?;
+    }
     for run in &new.runs {
         runs::enqueue(&mut transaction, id, run).await?;
     }
     let query = sqlx::query_as(select_where!("AND id = $1"));
     let job = query.bind(id).fetch_one(&mut *transaction).await?;
+    quotas::require_storage(&mut transaction).await?;
+    quotas::require_queue(&mut transaction, new.runs.len()).await?;
     transaction.commit().await?;
     wake::workers(&tenant.store, Queue::Runs, new.runs.len()).await;
     Ok(job)

@@ -1,49 +1,100 @@
-//! Labs and their keys.
+//! Labs, with their quotas and what they use of them.
 
+use chrono::{DateTime, Utc};
 use serde::Serialize;
-use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
-use uuid::Uuid;
 
-use crate::{LabId, Result, Store, Tenant};
+use crate::{
+    KeyId, LabId, Page, PageRequest, Result, Store, Tenant, keys,
+    quotas::{QuotaChanges, Quotas, Usage, queued_runs, running_runs, stored_bytes},
+    receipts::{self, Receipt},
+};
 
-/// A new lab. Only a hash of the key is kept, so this is the one time that it is shown.
-#[derive(Serialize, ToSchema)]
-pub struct CreatedLab {
+#[derive(Debug, Serialize, ToSchema, sqlx::FromRow)]
+pub struct Lab {
     pub id: LabId,
     pub name: String,
-    pub key: String,
+    #[sqlx(flatten)]
+    pub quotas: Quotas,
+    #[sqlx(json)]
+    pub usage: Usage,
+    pub created_at: DateTime<Utc>,
 }
 
-/// 256 random bits, under a prefix that secret scanners can look for.
-pub fn generate_key() -> String {
-    format!("evk_{}", hex::encode(rand::random::<[u8; 32]>()))
+macro_rules! select_where {
+    ($condition:literal) => {
+        concat!(
+            "SELECT labs.*, jsonb_build_object('storage_bytes', ",
+            stored_bytes!(),
+            ", 'queued_runs', ",
+            queued_runs!(),
+            ", 'running_runs', ",
+            running_runs!(),
+            ") AS usage FROM labs WHERE ",
+            $condition
+        )
+    };
 }
 
-/// Keys are too random to guess, so a fast hash protects them as well as a slow one.
-pub fn hash_key(key: &str) -> [u8; 32] {
-    Sha256::digest(key).into()
-}
-
-pub async fn create(store: &Store, name: String) -> Result<CreatedLab> {
-    let lab = CreatedLab { id: LabId::generate(), name, key: generate_key() };
+/// Creates a lab whose one key is an owner's.
+pub async fn create(
+    store: &Store,
+    name: &str,
+    key: &str,
+    receipt: Option<&Receipt>,
+) -> Result<LabId> {
+    let (id, mut transaction) = (LabId::generate(), store.postgres.begin().await?);
     sqlx::query(
-        "WITH lab AS (INSERT INTO labs (id, name) VALUES ($1, $2))
+        "WITH lab AS (INSERT INTO labs (id, name) VALUES ($1, $2)),
+             prefix AS (INSERT INTO prefixes VALUES ($1))
          INSERT INTO keys (id, lab_id, sha256) VALUES ($3, $1, $4)",
     )
-    .bind(lab.id)
-    .bind(&lab.name)
-    .bind(Uuid::now_v7())
-    .bind(hash_key(&lab.key))
-    .execute(&store.postgres)
+    .bind(id)
+    .bind(name)
+    .bind(KeyId::generate())
+    .bind(keys::hash(key))
+    .execute(&mut *transaction)
     .await?;
-    Ok(lab)
+    receipts::file(&mut transaction, receipt, id, id.0).await?;
+    transaction.commit().await?;
+    Ok(id)
 }
 
-pub async fn authenticate(store: &Store, key: &str) -> Result<Option<Tenant>> {
-    let lab = sqlx::query_scalar("SELECT lab_id FROM keys WHERE sha256 = $1")
-        .bind(hash_key(key))
-        .fetch_optional(&store.postgres)
-        .await?;
-    Ok(lab.map(|lab| store.tenant(lab)))
+/// The tenant's own lab, unless it has been deleted.
+pub async fn get(tenant: &Tenant) -> Result<Option<Lab>> {
+    let query = sqlx::query_as(select_where!("id = current_lab()"));
+    Ok(query.fetch_optional(&mut *tenant.begin().await?).await?)
+}
+
+pub async fn list(store: &Store, page: PageRequest) -> Result<Page<Lab>> {
+    let query = sqlx::query_as(select_where!("id > $1 ORDER BY id LIMIT $2"));
+    let rows = query.bind(page.after).bind(page.rows_to_fetch()).fetch_all(&store.postgres).await?;
+    Ok(page.page(rows, |lab: &Lab| lab.id.0))
+}
+
+/// What is `None` stays as it is.
+pub async fn change(
+    store: &Store,
+    id: LabId,
+    name: Option<String>,
+    quotas: QuotaChanges,
+) -> Result<()> {
+    sqlx::query(
+        "UPDATE labs SET
+             name = coalesce($2, name),
+             storage_bytes = coalesce($3, storage_bytes),
+             queued_runs = coalesce($4, queued_runs),
+             running_runs = coalesce($5, running_runs),
+             requests_per_minute = coalesce($6, requests_per_minute)
+         WHERE id = $1",
+    )
+    .bind(id)
+    .bind(name)
+    .bind(quotas.storage_bytes)
+    .bind(quotas.queued_runs)
+    .bind(quotas.running_runs)
+    .bind(quotas.requests_per_minute)
+    .execute(&store.postgres)
+    .await?;
+    Ok(())
 }

@@ -1,19 +1,28 @@
 //! Postgres, Redis and object storage, on behalf of one lab at a time.
 //!
-//! A [`Store`] can only tell whose key it was given and hand out work. Everything else takes a
-//! [`Tenant`], whose transactions run under row-level security and whose objects lie under the
-//! lab's prefix. Plans, cards and metrics pass through as JSON: this crate knows no EEG.
+//! A [`Store`] can only tell whose key it was given, manage labs and hand out work. Everything else
+//! takes a [`Tenant`], whose transactions run under row-level security and whose objects lie under
+//! the lab's prefix. Plans, cards and metrics pass through as JSON: this crate knows no EEG.
 
+pub mod audit;
+pub mod backup;
+pub mod checkpoints;
 pub mod datasets;
 pub mod jobs;
+pub mod keys;
 pub mod labs;
 pub mod models;
 pub mod objects;
 pub mod progress;
+pub mod quotas;
+pub mod rate;
+pub mod receipts;
 pub mod recordings;
+pub mod removal;
 pub mod runs;
 pub mod tasks;
 
+mod bucket;
 mod connect;
 mod error;
 mod ids;
@@ -23,7 +32,7 @@ mod wake;
 
 pub use connect::{Settings, Store, migrate};
 pub use error::{Error, Result};
-pub use ids::{DatasetId, JobId, LabId, ModelId, RecordingId, RunId};
+pub use ids::{DatasetId, JobId, KeyId, LabId, ModelId, RecordingId, RunId};
 pub use page::{Page, PageRequest};
 pub use tenant::Tenant;
 pub use wake::Alarm;

@@ -10,6 +10,10 @@ pub struct Tenant {
 }
 
 impl Tenant {
+    pub fn id(&self) -> LabId {
+        self.lab
+    }
+
     /// Starts a transaction in which only this lab's rows exist.
     ///
     /// Queries filter by `current_lab()` all the same, so that either guard alone would hold.

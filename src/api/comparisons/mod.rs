@@ -112,7 +112,7 @@ async fn compare_jobs(
     Ok(HttpResponse::Ok()
         .content_type("text/csv; charset=utf-8")
         .insert_header(ContentDisposition::attachment(name))
-        .body(csv::write(rows).map_err(Problem::internal)?))
+        .body(crate::spreadsheet::write(rows).map_err(Problem::internal)?))
 }
 
 fn warnings(comparison: &Comparison) -> Vec<String> {
@@ -210,6 +210,10 @@ impl Selection {
             let runs = runs::all(lab, job).await?;
             if runs.is_empty() {
                 return Err(Problem::no_such("job", job));
+            }
+            if runs.iter().all(|run| run.state.subject.is_some() && run.state.dataset.is_none()) {
+                let problem = format!("the dataset of job {job} was deleted: leave the job out");
+                return Err(Problem::bad_field("jobs", problem));
             }
             all.extend(runs);
         }

@@ -44,6 +44,7 @@ pub(super) async fn unpack(lease: &Lease, upload: &Recording, zip: PathBuf) -> R
                 file: upload.files[0].clone(),
                 recordings: found.len(),
                 path: storable(&one.path),
+                deleted: false,
             }),
             options: upload.options.clone(),
         });

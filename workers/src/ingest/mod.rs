@@ -87,7 +87,8 @@ fn read(files: &[PathBuf], options: &ReadOptions, signal: &Path) -> Result<Decod
     let events: Vec<_> =
         recording.events.iter().zip(recording.event_samples()).map(event).collect();
     let quality = serde_json::to_value(eeg::quality::Report::of(&recording))?;
-    Ok(Decoded { description: describe(&recording, &events), events, quality })
+    let signal_bytes = stored.get_ref().metadata()?.len();
+    Ok(Decoded { description: describe(&recording, &events), events, quality, signal_bytes })
 }
 
 /// A failure of the worker's own disk is not the file's fault, and must not read as if it were.

@@ -9,7 +9,8 @@ use sqlx::{PgConnection, types::Json};
 
 pub use self::rows::*;
 use crate::{
-    DatasetId, Page, PageRequest, RecordingId, Result, Tenant,
+    DatasetId, Page, PageRequest, RecordingId, Result, Tenant, quotas,
+    receipts::{self, Receipt},
     tasks::{self, Lease, Queue},
     wake,
 };
@@ -28,10 +29,16 @@ macro_rules! select_where {
 }
 
 /// Records an upload whose files are in object storage, and queues it for decoding.
-pub async fn create(tenant: &Tenant, new: &NewRecording) -> Result<Recording> {
+pub async fn create(
+    tenant: &Tenant,
+    new: &NewRecording,
+    receipt: Option<&Receipt>,
+) -> Result<Recording> {
     let mut transaction = tenant.begin().await?;
+    receipts::file(&mut transaction, receipt, tenant.lab, new.id.0).await?;
     let recording = insert(&mut transaction, new).await?;
     tasks::enqueue(&mut transaction, Queue::Ingest, new.id.0, None).await?;
+    quotas::require_storage(&mut transaction).await?;
     transaction.commit().await?;
     wake::workers(&tenant.store, Queue::Ingest, 1).await;
     Ok(recording)
@@ -50,6 +57,7 @@ pub async fn replace_archive(lease: &Lease, found: &[NewRecording]) -> Result<()
             tasks::enqueue(&mut transaction, Queue::Ingest, new.id.0, None).await?;
         }
     }
+    quotas::require_storage(&mut transaction).await?;
     transaction.commit().await?;
     wake::workers(&lease.tenant.store, Queue::Ingest, found.len()).await;
     Ok(())
@@ -57,8 +65,9 @@ pub async fn replace_archive(lease: &Lease, found: &[NewRecording]) -> Result<()
 
 pub(crate) async fn insert(connection: &mut PgConnection, new: &NewRecording) -> Result<Recording> {
     let insert = sqlx::query_as(concat!(
-        "INSERT INTO recordings (id, dataset_id, subject, session, run, files, archive, options)
-         VALUES ($1, $2, $3, $4, $5, $6, $7, $8) RETURNING ",
+        "INSERT INTO recordings
+             (id, dataset_id, subject, session, run, files, archive, options, bytes)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) RETURNING ",
         columns!()
     ));
     let insert = (insert.bind(new.id).bind(new.dataset))
@@ -67,7 +76,8 @@ pub(crate) async fn insert(connection: &mut PgConnection, new: &NewRecording) ->
         .bind(&new.run)
         .bind(Json(&new.files))
         .bind(new.archive.as_ref().map(Json))
-        .bind(Json(&new.options));
+        .bind(Json(&new.options))
+        .bind(new.bytes() as i64);
     Ok(insert.fetch_one(connection).await?)
 }
 
@@ -146,13 +156,15 @@ pub(crate) async fn describe(
     decoded: &Decoded,
 ) -> Result<()> {
     sqlx::query(
-        "UPDATE recordings SET status = 'ready', description = $2, events = $3, quality = $4
+        "UPDATE recordings SET
+             status = 'ready', description = $2, events = $3, quality = $4, bytes = bytes + $5
          WHERE lab_id = current_lab() AND id = $1",
     )
     .bind(id)
     .bind(Json(&decoded.description))
     .bind(Json(&decoded.events))
     .bind(&decoded.quality)
+    .bind(decoded.signal_bytes as i64)
     .execute(connection)
     .await?;
     Ok(())

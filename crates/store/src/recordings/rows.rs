@@ -57,6 +57,9 @@ pub struct Archive {
     pub recordings: usize,
     /// Where in it this one lies.
     pub path: String,
+    /// It is no longer kept, because a recording in it was deleted.
+    #[serde(default)]
+    pub deleted: bool,
 }
 
 /// What the files do not say, or say wrongly.
@@ -140,6 +143,8 @@ pub struct Decoded {
     pub description: Description,
     pub events: Vec<Event>,
     pub quality: serde_json::Value,
+    /// What the signal takes in object storage.
+    pub signal_bytes: u64,
 }
 
 pub struct NewRecording {
@@ -151,4 +156,12 @@ pub struct NewRecording {
     pub files: Vec<UploadedFile>,
     pub archive: Option<Archive>,
     pub options: UploadOptions,
+}
+
+impl NewRecording {
+    /// What its files take in object storage. A zip counts towards its first recording.
+    pub(super) fn bytes(&self) -> u64 {
+        let zip = self.archive.iter().filter(|zip| zip.upload == self.id).map(|zip| &zip.file);
+        self.files.iter().chain(zip).map(|file| file.bytes).sum()
+    }
 }

@@ -1,0 +1,97 @@
+//! The audit log. An entry is written before its request acts, so that no act can go without one.
+
+use actix_web::{
+    HttpMessage, HttpRequest,
+    body::MessageBody,
+    dev::{ServiceRequest, ServiceResponse},
+    get,
+    middleware::Next,
+    web::{Data, Json, Query},
+};
+use store::{
+    LabId, Page, Store,
+    audit::{self, Entry, NewEntry},
+    keys::{self, Grant, Role},
+};
+use utoipa_actix_web::service_config::ServiceConfig;
+use uuid::Uuid;
+
+use super::{
+    auth::{Owner, role_needed},
+    error::ApiResult,
+    idempotency::Created,
+    input::Paging,
+    logging, state,
+};
+
+/// Reading is not recorded, except where a recording or a model leaves the service.
+const DOWNLOADS: [&str; 3] = ["/files/{name}", "/weights", "/onnx"];
+const LONGEST_PATH: usize = 1000;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(read_audit_log);
+}
+
+/// List what was changed, downloaded or refused, and with which key.
+#[utoipa::path(
+    tag = "keys",
+    security(("key" = ["owner"])),
+    params(Paging),
+    responses((status = OK, body = Page<Entry>))
+)]
+#[get("/v1/audit")]
+async fn read_audit_log(Owner(lab): Owner, paging: Query<Paging>) -> ApiResult<Json<Page<Entry>>> {
+    Ok(Json(audit::list(&lab, paging.page()?).await?))
+}
+
+/// An entry that awaits its outcome. It has no lab while the operator is creating one.
+struct Open(Option<LabId>, NewEntry);
+
+/// Records the request if it is of a kind that is recorded. With no `grant`, it is the operator's.
+pub async fn open(request: &HttpRequest, grant: Option<Grant>) -> ApiResult<()> {
+    let (method, route) = (request.method(), request.match_pattern().unwrap_or_default());
+    let is_download = DOWNLOADS.iter().any(|end| route.ends_with(end));
+    if role_needed(method, &route) == Role::Read && !is_download {
+        return Ok(());
+    }
+    let entry = NewEntry {
+        id: Uuid::now_v7(),
+        key: grant.map(|grant| grant.key),
+        method: method.to_string(),
+        path: without_keys(request.path()).chars().take(LONGEST_PATH).collect(),
+        status: None,
+        created: None,
+        request_id: logging::request_id(request),
+    };
+    let lab_in_path = || request.match_info().get("id")?.parse().ok().map(LabId);
+    let lab = grant.map(|grant| grant.lab).or_else(lab_in_path);
+    if let Some(lab) = lab {
+        audit::record(state::<Store>(request)?, lab, &entry).await?;
+    }
+    request.extensions_mut().insert(Open(lab, entry));
+    Ok(())
+}
+
+/// Middleware that adds the outcome to the request's entry.
+pub async fn close(
+    store: Data<Store>,
+    request: ServiceRequest,
+    next: Next<impl MessageBody>,
+) -> actix_web::Result<ServiceResponse<impl MessageBody>> {
+    let response = next.call(request).await?;
+    let open = response.request().extensions_mut().remove();
+    let Some(Open(lab, mut entry)) = open else { return Ok(response) };
+    (entry.status, entry.created) = (Some(response.status().as_u16()), Created::of(&response));
+    if let Some(lab) = lab.or(entry.created.map(LabId))
+        && let Err(error) = audit::record(&store, lab, &entry).await
+    {
+        tracing::warn!(%error, "cannot add the outcome to the audit log");
+    }
+    Ok(response)
+}
+
+/// It is an easy slip to paste a key where a name belongs.
+fn without_keys(path: &str) -> String {
+    let parts = path.split('/').map(|part| if part.contains(keys::PREFIX) { "…" } else { part });
+    parts.collect::<Vec<_>>().join("/")
+}

@@ -1,0 +1,132 @@
+use actix_web::{
+    HttpRequest, HttpResponse, delete, get,
+    http::StatusCode,
+    post,
+    web::{Data, Json, Path, Query},
+};
+use chrono::{DateTime, Datelike, Utc};
+use serde::{Deserialize, Serialize};
+use store::{
+    KeyId, LabId, Page, Store, Tenant,
+    keys::{self, Key, NewKey, Role},
+    receipts::{Filed, Receipt},
+};
+use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
+use workers::Name;
+
+use super::{
+    auth::{Credential, Operator, Owner},
+    error::{ApiResult, Problem},
+    idempotency::Once,
+    input::{self, Body, Paging},
+    labs,
+};
+
+/// The last that RFC 3339 can write.
+const LAST_YEAR: i32 = 9999;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(create_key).service(list_keys).service(revoke_key).service(create_key_for_lab);
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(example = json!({"name": "analysis scripts", "role": "read"}))]
+struct KeyRequest {
+    /// Who or what will use it. The audit log shows this.
+    name: Name,
+    role: Role,
+    /// Never by default.
+    expires_at: Option<DateTime<Utc>>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct CreatedKey {
+    #[serde(flatten)]
+    about: Key,
+    /// Only a hash of it is kept, so it cannot be shown later.
+    key: String,
+}
+
+/// Create a key.
+#[utoipa::path(
+    tag = "keys",
+    security(("key" = ["owner"])),
+    request_body = KeyRequest,
+    responses((status = CREATED, body = CreatedKey))
+)]
+#[post("/v1/keys")]
+async fn create_key(
+    Owner(lab): Owner,
+    request: HttpRequest,
+    body: Body,
+) -> ApiResult<HttpResponse> {
+    issue(&lab, Once::for_lab(&request, &lab)?, &Credential::of(&request)?, body).await
+}
+
+/// Create a key for a lab, such as one that has lost its owner's.
+#[utoipa::path(
+    tag = "labs",
+    security(("key" = ["operator"])),
+    request_body = KeyRequest,
+    responses((status = CREATED, body = CreatedKey))
+)]
+#[post("/v1/labs/{id}/keys")]
+async fn create_key_for_lab(
+    _: Operator,
+    store: Data<Store>,
+    id: Path<LabId>,
+    request: HttpRequest,
+    body: Body,
+) -> ApiResult<HttpResponse> {
+    let tenant = store.tenant(*id);
+    labs::find(&tenant).await?;
+    issue(&tenant, Once::for_operator(&request)?, &Credential::of(&request)?, body).await
+}
+
+async fn issue(
+    tenant: &Tenant,
+    once: Once<'_>,
+    maker: &Credential,
+    body: Body,
+) -> ApiResult<HttpResponse> {
+    let body = body.bytes().await?;
+    let KeyRequest { name, role, expires_at } = input::parse(&body, None)?;
+    let create = async |receipt: Option<&Receipt>| {
+        if expires_at.is_some_and(|end| end <= Utc::now() || end.year() > LAST_YEAR) {
+            return Err(Problem::bad_field("expires_at", "give a time to come, or leave it out"));
+        }
+        let key = keys::derive(receipt, maker.secret());
+        let new = NewKey { name: name.into(), role, expires_at, secret: &key };
+        let about = keys::create(tenant, new, receipt).await?;
+        Ok((about.id.0, CreatedKey { about, key }))
+    };
+    let recall = async |Filed { receipt, created }| {
+        let about = keys::get(tenant, KeyId(created)).await?;
+        let about = about.ok_or_else(|| Problem::no_such("key", created))?;
+        Ok(CreatedKey { about, key: keys::derive(Some(&receipt), maker.secret()) })
+    };
+    // Another maker would derive another key, so theirs is another request.
+    let content = [maker.secret().as_bytes(), &body].concat();
+    once.answer(StatusCode::CREATED, &content, create, recall).await
+}
+
+/// List the lab's keys, also those that have expired or were revoked.
+#[utoipa::path(
+    tag = "keys",
+    security(("key" = ["owner"])),
+    params(Paging),
+    responses((status = OK, body = Page<Key>))
+)]
+#[get("/v1/keys")]
+async fn list_keys(Owner(lab): Owner, paging: Query<Paging>) -> ApiResult<Json<Page<Key>>> {
+    Ok(Json(keys::list(&lab, paging.page()?).await?))
+}
+
+/// Revoke a key, and with it the sessions that it opened.
+#[utoipa::path(tag = "keys", security(("key" = ["owner"])), responses((status = OK, body = Key)))]
+#[delete("/v1/keys/{id}")]
+async fn revoke_key(Owner(lab): Owner, id: Path<KeyId>) -> ApiResult<Json<Key>> {
+    keys::revoke(&lab, *id).await?.map(Json).ok_or_else(|| Problem::no_such("key", *id))
+}

@@ -1,0 +1,92 @@
+//! A browser's session: a cookie that scripts cannot read, in the place of a key.
+
+use std::time::Duration;
+
+use actix_web::{
+    HttpRequest, HttpResponse,
+    cookie::{Cookie, SameSite, time},
+    delete, post,
+    web::Data,
+};
+use serde::Deserialize;
+use store::{
+    Store,
+    keys::{self, Role},
+};
+use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
+
+use super::{
+    auth::{Credential, Lab},
+    error::{ApiResult, Problem},
+    input::Body,
+    labs::OwnLab,
+};
+
+const COOKIE: &str = "evoked_session";
+/// Only a page of this origin can make a browser add a header, which shows that no other site
+/// forged the request.
+const OWN_PAGE: &str = "X-Evoked-Request";
+const TERM: Duration = Duration::from_secs(7 * 24 * 60 * 60);
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(sign_in).service(sign_out);
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct SessionRequest {
+    /// A key of the lab. The session has its role, and ends when it does.
+    key: String,
+}
+
+/// Sign a browser in for 7 days.
+///
+/// Every route accepts the cookie that this sets. With it, any method but GET needs the header
+/// `X-Evoked-Request: 1`.
+#[utoipa::path(
+    tag = "keys",
+    security(()),
+    request_body = SessionRequest,
+    responses((status = OK, body = OwnLab))
+)]
+#[post("/v1/session")]
+async fn sign_in(request: HttpRequest, store: Data<Store>, body: Body) -> ApiResult<HttpResponse> {
+    // Another site could otherwise sign a visitor in to a lab of its own, and get their uploads.
+    if request.headers().get("Sec-Fetch-Site").is_some_and(|site| site != "same-origin") {
+        return Err(Problem::forbidden("another site cannot sign in: use this service's own page"));
+    }
+    let SessionRequest { key } = body.json().await?;
+    let lab = Lab::admit(&request, &Credential::Key(key.trim().into()), Role::Read).await?;
+    let token = keys::open_session(&store, lab.grant.key, TERM).await?;
+    Ok(HttpResponse::Ok().cookie(cookie(&request, token, TERM)).json(OwnLab::of(&lab).await?))
+}
+
+/// End the browser's session.
+#[utoipa::path(tag = "keys", security(()), responses((status = NO_CONTENT)))]
+#[delete("/v1/session")]
+async fn sign_out(request: HttpRequest, store: Data<Store>) -> ApiResult<HttpResponse> {
+    if let Some(token) = token(&request)? {
+        keys::close_session(&store, &token).await?;
+    }
+    Ok(HttpResponse::NoContent().cookie(cookie(&request, String::new(), Duration::ZERO)).finish())
+}
+
+pub fn token(request: &HttpRequest) -> ApiResult<Option<String>> {
+    let Some(cookie) = request.cookie(COOKIE) else { return Ok(None) };
+    if !request.method().is_safe() && request.headers().get(OWN_PAGE).is_none_or(|own| own != "1") {
+        let cure = format!("with a session's cookie, send the header `{OWN_PAGE}: 1` too");
+        return Err(Problem::forbidden(cure));
+    }
+    Ok(Some(cookie.value().to_owned()))
+}
+
+fn cookie(request: &HttpRequest, token: String, term: Duration) -> Cookie<'static> {
+    Cookie::build(COOKIE, token)
+        .path("/")
+        .http_only(true)
+        .same_site(SameSite::Strict)
+        .secure(request.connection_info().scheme() == "https")
+        .max_age(time::Duration::ZERO + term)
+        .finish()
+}

@@ -1,0 +1,1 @@
+//! schemathesis, against the document that the service serves.
