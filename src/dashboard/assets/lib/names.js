@@ -1,0 +1,82 @@
+// What the lab's things are called on a page.
+
+import { list } from "./api.js";
+import { count, shortId, words } from "./format.js";
+
+/** @import { Dataset, Job, Model, Recording, Run } from "./types.js" */
+
+/** The kinds of job, each with its name and what it does. */
+export const KINDS = new Map([
+  ["evaluate", ["Evaluate", "Train methods on each subject from nothing, and test them."]],
+  ["pretrain", ["Pretrain", "Train one encoder on several subjects and datasets."]],
+  ["finetune", ["Fine-tune", "Adapt a pretrained model to each subject, and test it."]],
+  ["calibration", ["Calibration", "Find how the score grows with trials or window length."]],
+  ["search", ["Search", "Choose a method's settings on the training trials, then test."]],
+  ["experiment_a", ["Experiment A", "Hold a dataset out, and test a frozen encoder on it."]],
+  ["experiment_b", ["Experiment B", "Hold a dataset out, and fine-tune on its subjects."]],
+  ["simulate", ["Simulate", "Make a dataset with a known signal-to-noise ratio."]],
+]);
+
+/** @param {string} kind */
+export const kindName = (kind) => KINDS.get(kind)?.[0] ?? words(kind);
+
+/** @param {Job} job */
+export function jobTitle({ kind, request }) {
+  const names = (request.methods ?? [request.method]).flatMap((method) => method?.name ?? []);
+  const methods = names.length > 4 ? count(names.length, "method") : names.join(", ");
+  return methods ? `${kindName(kind)}: ${methods}` : kindName(kind);
+}
+
+/** @param {Job} job @returns {string[]} */
+export const datasetsOf = ({ dataset, request }) => request.datasets ?? (dataset ? [dataset] : []);
+
+/** Whether a job has runs that test a subject. @param {Job} job */
+export const testsSubjects = ({ kind }) => kind !== "pretrain" && kind !== "simulate";
+
+/** @param {{status: string}} job A job or a run. */
+export const isActive = ({ status }) => status === "queued" || status === "running";
+
+/** @param {Run} run */
+export const runLabel = ({ label, train_trials, decision_s }) =>
+  label +
+  (train_trials ? ` on ${train_trials} trials` : "") +
+  (decision_s ? ` in ${decision_s} s` : "");
+
+/** @param {Model} model */
+export function modelTitle({ name, revision, method, subject, id }) {
+  if (name) return `${name}@${revision}`;
+  return subject ? `${method} for ${subject.name}` : `${method} ${shortId(id)}`;
+}
+
+/** @param {Recording} recording */
+export function recordingTitle({ subject, session, run, files }) {
+  if (subject === null) return files[0]?.name ?? "Recording";
+  const parts = [`Subject ${subject}`, session && `session ${session}`, run && `run ${run}`];
+  return parts.filter(Boolean).join(", ");
+}
+
+/** In the server's order. @param {Dataset} dataset */
+export function classesOf({ paradigm, frequencies }) {
+  if (paradigm === "p300") return ["nontarget", "target"];
+  const flickers = Object.entries(frequencies).sort((a, b) => a[1] - b[1]);
+  return [...flickers.map(([name]) => name), "rest"];
+}
+
+/** Looks up the lab's datasets by id. Another lab's, or one that was deleted, has no name here. */
+export async function datasetNames() {
+  const datasets = /** @type {Dataset[]} */ (await list("/v1/datasets"));
+  return new Map(datasets.map(({ id, name }) => [id, name]));
+}
+
+/** Measures of which less is better. */
+export const ERRORS = ["false_positive_rate", "false_negative_rate", "reconstruction_error"];
+
+/** How a model came to be. @param {Model} model */
+export function origin({ imported, lineage }) {
+  const stage = lineage.at(-1)?.kind;
+  return imported ? "Imported" : stageName(stage ?? "");
+}
+
+/** @param {string} kind Of a step in a model's lineage. */
+export const stageName = (kind) =>
+  kind === "pretrain" ? "Pretrained" : kind === "finetune" ? "Fine-tuned" : "Trained from nothing";

@@ -1,0 +1,53 @@
+// Files that the browser makes: tables as CSV, and plots as SVG or PNG.
+
+import { h } from "./dom.js";
+
+const PNG_PIXELS_PER_UNIT = 3;
+const PNG_LONGEST_SIDE = 8192;
+
+/** @param {Blob} file @param {string} name @param {string} extension */
+export function save(file, name, extension) {
+  const stem = name.toLowerCase().replace(/[^\p{L}\p{N}@]+/gu, "-");
+  const href = URL.createObjectURL(file);
+  h("a", { href, download: `${stem.replace(/^-|-$/g, "") || "evoked"}.${extension}` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+/** @param {unknown[][]} rows @param {string} name */
+export function saveCsv(rows, name) {
+  const lines = rows.map((row) => `${row.map(csvField).join(",")}\r\n`);
+  // Without the byte order mark, Excel does not take the file for UTF-8.
+  save(new Blob(["\ufeff", ...lines], { type: "text/csv" }), name, "csv");
+}
+
+/** A spreadsheet would run text that starts like a formula. After an apostrophe it stays text.
+ * @param {unknown} value */
+function csvField(value) {
+  if (typeof value !== "string") return String(value ?? "");
+  const text = /^[=+\-@\t\r]/.test(value) ? `'${value}` : value;
+  return /[",;\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+/** @param {SVGSVGElement} plot @param {string} name */
+export const saveSvg = (plot, name) => save(standAlone(plot), name, "svg");
+
+/** @param {SVGSVGElement} plot @param {string} name */
+export async function savePng(plot, name) {
+  const picture = h("img", { src: URL.createObjectURL(standAlone(plot)) });
+  await picture.decode().finally(() => URL.revokeObjectURL(picture.src));
+  const { naturalWidth: width, naturalHeight: height } = picture;
+  const zoom = Math.min(PNG_PIXELS_PER_UNIT, PNG_LONGEST_SIDE / Math.max(width, height));
+  const canvas = new OffscreenCanvas(Math.round(zoom * width), Math.round(zoom * height));
+  canvas.getContext("2d")?.drawImage(picture, 0, 0, canvas.width, canvas.height);
+  save(await canvas.convertToBlob(), name, "png");
+}
+
+/** A plot carries its styling in attributes, so it only has to lose its links.
+ * @param {SVGSVGElement} plot */
+function standAlone(plot) {
+  const copy = /** @type {SVGSVGElement} */ (plot.cloneNode(true));
+  for (const link of copy.querySelectorAll("a")) link.removeAttribute("href");
+  // XML has no way to write most control characters, and a file's event names may hold some.
+  const xml = new XMLSerializer().serializeToString(copy).replace(/[^\P{Cc}\t\n]/gu, "\ufffd");
+  return new Blob([xml], { type: "image/svg+xml" });
+}

@@ -1,0 +1,116 @@
+// Starts the dashboard, and shows the page that the address names.
+
+import { address, here } from "./lib/address.js";
+import { session } from "./lib/api.js";
+import { fill, h } from "./lib/dom.js";
+import { forget, lab, resume, signOut } from "./lib/session.js";
+import { cataloguePage } from "./pages/catalogue.js";
+import { comparePage } from "./pages/compare/index.js";
+import { datasetPage } from "./pages/dataset/index.js";
+import { datasetsPage } from "./pages/datasets.js";
+import { jobPage } from "./pages/job/index.js";
+import { jobsPage } from "./pages/jobs.js";
+import { labPage } from "./pages/lab.js";
+import { modelPage } from "./pages/model/index.js";
+import { modelsPage } from "./pages/models.js";
+import { newJobPage } from "./pages/new-job/index.js";
+import { recordingPage } from "./pages/recording.js";
+import { runPage } from "./pages/run.js";
+import { signInPage } from "./pages/sign-in.js";
+import { button } from "./parts/controls.js";
+import { heading, linkButton, problem } from "./parts/layout.js";
+
+/** @import { Content } from "./lib/dom.js" */
+/** @typedef {(visit: import("./lib/types.js").Visit) => Promise<Content>} Page */
+
+/** @type {[pattern: string, section: string, Page][]} */
+const ROUTES = [
+  ["/datasets", "Datasets", datasetsPage],
+  ["/datasets/:id", "Datasets", datasetPage],
+  ["/recordings/:id", "Datasets", recordingPage],
+  ["/jobs", "Jobs", jobsPage],
+  ["/jobs/new", "Jobs", newJobPage],
+  ["/jobs/:id", "Jobs", jobPage],
+  ["/runs/:id", "Jobs", runPage],
+  ["/compare", "Compare", comparePage],
+  ["/models", "Models", modelsPage],
+  ["/models/:id", "Models", modelPage],
+  ["/catalogue", "Catalogue", cataloguePage],
+  ["/lab", "Lab", labPage],
+];
+
+const bar = h("header", { class: "bar" });
+const main = h("main", { class: "stack" });
+let visit = new AbortController();
+
+async function show() {
+  visit.abort();
+  const { signal } = (visit = new AbortController());
+  const { path, query } = here();
+  const { section, page, id } = route(path);
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  fill(bar, lab && navigation(section, lab));
+  main.ariaBusy = "true";
+
+  const content = await (lab ? page({ id, query, signal }) : signInPage(show)).catch(failure);
+  if (signal.aborted) return;
+  main.ariaBusy = "false";
+  main.replaceChildren();
+  fill(main, content);
+  document.title = `${main.querySelector("h1")?.textContent} · evoked`;
+  scrollTo(0, 0);
+  // The keyboard and a screen reader start from the new page, as they would after a page load.
+  const start = main.querySelector("[autofocus]") ?? main.querySelector("h1");
+  if (start instanceof HTMLElement) start.focus({ preventScroll: true });
+}
+
+/** @param {string} path */
+function route(path) {
+  for (const [pattern, section, page] of ROUTES) {
+    const match = path.match(`^${pattern.replace(":id", "(\\w[\\w.@%-]*)")}$`);
+    if (match) return { section, page, id: match[1] };
+  }
+  return { section: "", id: "", page: async () => failure("There is no page at this address.") };
+}
+
+/** @param {unknown} error */
+const failure = (error) => [
+  heading("This page cannot be shown"),
+  problem(error),
+  h("p", {}, linkButton("Go to the datasets", "/datasets")),
+];
+
+/** @param {string} current @param {import("./lib/types.js").Lab} lab */
+function navigation(current, { name, role }) {
+  const sections = new Set(ROUTES.map(([, section]) => section));
+  const links = [...sections].map((section) => {
+    const href = address(`/${section.toLowerCase()}`);
+    return h("a", { href, "aria-current": section === current && "page" }, section);
+  });
+  const logo = h("img", { src: "assets/icon.svg", alt: "" });
+  return [
+    h("a", { class: "brand", href: address("/datasets") }, logo, "evoked"),
+    h("nav", { "aria-label": "Sections" }, links),
+    h(
+      "div",
+      { class: "account" },
+      h("span", { class: "name" }, name),
+      role === "read" && h("span", { class: "badge" }, "Read only"),
+      h("a", { class: "button quiet", href: "/docs/" }, "API"),
+      button("Sign out", () => signOut().then(show), "quiet"),
+    ),
+  ];
+}
+
+addEventListener("hashchange", show);
+addEventListener("refresh", show);
+// A file that misses the place for it would replace the dashboard.
+for (const kind of ["dragover", "drop"]) addEventListener(kind, (event) => event.preventDefault());
+session.addEventListener("expired", () => {
+  if (!lab) return;
+  forget();
+  show();
+});
+
+document.body.append(bar, main);
+resume().then(show, (error) => fill(main, heading("The dashboard cannot start"), problem(error)));

@@ -1,0 +1,144 @@
+// A dataset: where files are dropped, their events mapped to classes, and the recordings listed.
+
+import { go, refresh } from "../../lib/address.js";
+import { get, list, patch, poll, remove } from "../../lib/api.js";
+import { fill, h } from "../../lib/dom.js";
+import { count, duration, integer, naturally } from "../../lib/format.js";
+import { recordingTitle } from "../../lib/names.js";
+import { distinct, sum, tally } from "../../lib/numbers.js";
+import { schemas } from "../../lib/reference.js";
+import { mayWrite } from "../../lib/session.js";
+import { ask, button, drastic, field, input } from "../../parts/controls.js";
+import { badge, card, empty, heading, link, linkButton, muted, tiles } from "../../parts/layout.js";
+import { commaSeparated } from "../../parts/schema-form.js";
+import { table } from "../../parts/table.js";
+import { eventMapping } from "./mapping.js";
+import { uploader } from "./upload.js";
+
+/** @import { Dataset, Recording, Visit } from "../../lib/types.js" */
+
+/** @param {Visit} visit */
+export async function datasetPage({ id, signal }) {
+  const load = async () => /** @type {Recording[]} */ (await list(`/v1/datasets/${id}/recordings`));
+  const [dataset, known] = await Promise.all([get(`/v1/datasets/${id}`), schemas()]);
+  let recordings = await load();
+
+  const summary = h("div");
+  const listing = recordingTable(dataset, reload);
+  const mapping = eventMapping(dataset, reload);
+  const draw = () => {
+    fill(summary, recordings.length > 0 && totals(recordings));
+    listing.update(recordings.toSorted((a, b) => naturally(recordingTitle(a), recordingTitle(b))));
+    mapping.update(recordings);
+  };
+  async function reload() {
+    const newer = await load();
+    if (JSON.stringify(newer) === JSON.stringify(recordings)) return;
+    recordings = newer;
+    draw();
+  }
+  draw();
+  poll(signal, async () => {
+    if (recordings.some(({ status }) => status === "pending")) await reload();
+    return true;
+  });
+
+  const actions = mayWrite() && [
+    button("Edit", () => askForChanges(dataset)),
+    drastic("Delete dataset", DELETION, () =>
+      remove(`/v1/datasets/${id}`).then(() => go("/datasets")),
+    ),
+    linkButton("Start a job", "/jobs/new", { dataset: dataset.id }),
+  ];
+  const lead = [dataset.paradigm.toUpperCase(), dataset.simulated && [" ", badge("simulated")]];
+  return [
+    heading(dataset.name, { above: [link("/datasets", "Datasets")], lead, actions }),
+    summary,
+    mayWrite() && uploader(dataset, known, { present: () => recordings, onUpload: reload }),
+    mapping,
+    card("Recordings", {}, listing),
+  ];
+}
+
+const DELETION = "Its recordings and their files go for good. Models that learned from it stay.";
+
+/** @param {Recording[]} recordings */
+function totals(recordings) {
+  const ready = recordings.filter(({ status }) => status === "ready");
+  const trials = [...tally(ready.map((recording) => recording.trials))];
+  /** @type {[string, string][]} */
+  const byClass = trials.map(([name, amount]) => [`${name} trials`, integer(amount)]);
+  return tiles([
+    ["Subjects", integer(distinct(ready.map(({ subject }) => subject)).length)],
+    ["Recordings ready", `${ready.length} of ${recordings.length}`],
+    ["Trials", integer(sum(trials.map(([, amount]) => amount)))],
+    ...(byClass.length <= 4 ? byClass : []),
+  ]);
+}
+
+/** @param {Dataset} dataset @param {() => Promise<void>} reload */
+function recordingTable(dataset, reload) {
+  /** @param {Recording} recording */
+  const deleter = (recording) => {
+    const consequence = `${recordingTitle(recording)} and its files go for good.`;
+    const act = () => remove(`/v1/recordings/${recording.id}`).then(reload);
+    return mayWrite() && drastic("Delete", consequence, act, "quiet");
+  };
+  return table({
+    name: `recordings of ${dataset.name}`,
+    rows: /** @type {Recording[]} */ ([]),
+    columns: [
+      {
+        title: "Subject",
+        value: ({ subject }) => subject,
+        show: (one) => link(`/recordings/${one.id}`, one.subject ?? recordingTitle(one)),
+      },
+      { title: "Session", value: ({ session }) => session },
+      { title: "Run", value: ({ run }) => run },
+      { title: "Status", value: ({ status }) => status, show: status },
+      { title: "Channels", value: ({ channels }) => channels.length || null, number: integer },
+      { title: "Rate (Hz)", value: (one) => one.sampling_rate, number: integer },
+      { title: "Length", value: seconds, number: duration },
+      { title: "Trials", value: ({ trials }) => sum(Object.values(trials)), number: integer },
+      { title: "Actions", show: deleter },
+    ],
+    empty: empty(
+      "No recordings yet",
+      mayWrite()
+        ? "Drop their files above."
+        : "Ask someone with a key that can write to upload some.",
+    ),
+  });
+}
+
+/** @param {Recording} recording */
+const seconds = ({ n_samples, n_epochs, sampling_rate }) =>
+  n_samples && sampling_rate ? (n_samples * (n_epochs ?? 1)) / sampling_rate : null;
+
+/** @param {Recording} recording */
+const status = ({ status, error, warnings }) => [
+  badge(status),
+  warnings.length > 0 && [" ", muted(count(warnings.length, "warning"))],
+  error && h("small", { class: "cause" }, error),
+];
+
+/** @param {Dataset} dataset */
+function askForChanges(dataset) {
+  const name = input({ value: dataset.name, required: true });
+  const matrix = input({
+    value: dataset.speller_matrix?.join(", "),
+    placeholder: "ABCDEF, GHIJKL",
+  });
+  const act = async () => {
+    const rows = commaSeparated(matrix.value);
+    const isNew = rows.length > 0 && matrix.value !== matrix.defaultValue;
+    await patch(`/v1/datasets/${dataset.id}`, {
+      name: name.value,
+      speller_matrix: isNew ? rows : undefined,
+    });
+    refresh();
+  };
+  const hint = "Its rows, with commas between. With it, runs also show the text that was spelled.";
+  const speller = dataset.paradigm === "p300" && field("Speller matrix", matrix, hint);
+  ask("Edit dataset", { submit: "Save", act }, field("Name", name), speller);
+}

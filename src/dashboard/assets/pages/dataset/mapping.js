@@ -1,0 +1,90 @@
+// Maps the event names that were found in a dataset's recordings to its classes.
+
+import { patch } from "../../lib/api.js";
+import { fill, h } from "../../lib/dom.js";
+import { count, integer, naturally } from "../../lib/format.js";
+import { classesOf } from "../../lib/names.js";
+import { tally } from "../../lib/numbers.js";
+import { mayWrite } from "../../lib/session.js";
+import { form, select } from "../../parts/controls.js";
+import { card, muted, warnings } from "../../parts/layout.js";
+
+/** @import { Dataset, Recording } from "../../lib/types.js" */
+
+const NOTE = "Each event of a class becomes a trial. Jobs already submitted keep their mapping.";
+
+/** @param {Dataset} dataset @param {() => Promise<void>} onSave */
+export function eventMapping(dataset, onSave) {
+  const node = h("div");
+  const saved = h("span", { class: "muted", role: "status" });
+  /** Choices outlive the redrawing that each new recording causes.
+   * @type {Map<string, HTMLSelectElement>} */
+  const lists = new Map();
+
+  async function save() {
+    const labels = new Map(Object.entries(dataset.labels));
+    for (const [event, { value }] of lists) {
+      if (value) labels.set(event, value);
+      else
+        [event, description(event)].forEach(
+          (name) => lists.get(name)?.value || labels.delete(name),
+        );
+    }
+    const changes = { labels: Object.fromEntries(labels) };
+    dataset = await patch(`/v1/datasets/${dataset.id}`, changes);
+    await onSave();
+    fill(saved, "Saved.");
+  }
+
+  /** @param {Recording[]} recordings */
+  function update(recordings) {
+    const ready = recordings.filter(({ status }) => status === "ready");
+    const events = [...tally(ready.map((one) => one.events))].sort((a, b) => naturally(a[0], b[0]));
+    const options = [["", "ignore"], ...classesOf(dataset)];
+    const items = events.map(([event, amount]) => {
+      const attributes = { "aria-label": `Class of ${event}`, disabled: !mayWrite() };
+      const list = lists.get(event) ?? select(options, classOf(event, dataset, ready), attributes);
+      lists.set(event, list);
+      return h(
+        "li",
+        {},
+        h("span", {}, h("code", {}, event), " ", muted(`× ${integer(amount)}`)),
+        list,
+      );
+    });
+    const idle = ready.filter(({ trials }) => Object.keys(trials).length === 0).length;
+    const advice =
+      events.length > 0 ? "give their events a class" : "upload each with its events.tsv";
+    const content = [
+      warnings(idle > 0 ? [`No trials come from ${count(idle, "recording")}: ${advice}.`] : []),
+      h("ul", { class: "mapping", onchange: () => fill(saved, "Not saved yet.") }, items),
+    ];
+    const action = { submit: "Save classes", act: save, kind: "", beside: saved };
+    const body = mayWrite() && events.length > 0 ? form(action, content) : content;
+    fill(node, ready.length > 0 && card("Events and classes", { note: NOTE }, body));
+  }
+  return Object.assign(node, { update });
+}
+
+/** BrainVision names its markers `Type/Description`. @param {string} event */
+const description = (event) => event.slice(event.indexOf("/") + 1);
+
+/** @param {string} name */
+const spelling = (name) => name.toLowerCase().replace(/[-_ ]/g, "");
+
+/**
+ * The class that an event has now, by the rules of `decode::labels::resolve`.
+ * @param {string} event
+ * @param {Dataset} dataset
+ * @param {Recording[]} recordings
+ */
+function classOf(event, dataset, recordings) {
+  const labels = new Map(Object.entries(dataset.labels));
+  const entry = (/** @type {string} */ name) => labels.get(name) ?? labels.get(description(name));
+  const together = recordings.map(({ events }) => Object.keys(events));
+  const names = together.find((names) => names.includes(event)) ?? [];
+  if (names.some(entry)) return entry(event);
+  const classes = classesOf(dataset);
+  if (dataset.paradigm === "p300" && String(names) === "0,1") return classes[Number(event)];
+  return classes.find((name) => name === event || spelling(name) === spelling(description(event)));
+}

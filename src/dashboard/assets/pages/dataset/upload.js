@@ -1,0 +1,180 @@
+// Takes dropped files, shows what recordings they make, and uploads those one by one.
+
+import { upload } from "../../lib/api.js";
+import { fill, h } from "../../lib/dom.js";
+import { bytes, count } from "../../lib/format.js";
+import { sum } from "../../lib/numbers.js";
+import { filesOf, groupFiles } from "../../lib/recording-files.js";
+import { button, form, input } from "../../parts/controls.js";
+import { card, folded, muted, problem, progress, row, warnings } from "../../parts/layout.js";
+import { schemaForm } from "../../parts/schema-form.js";
+
+/** @import { Dropped, Group } from "../../lib/recording-files.js" */
+/** @import { Dataset, Fields, Recording, Schema } from "../../lib/types.js" */
+
+const ENTITIES = /** @type {const} */ (["subject", "session", "run"]);
+
+/**
+ * @param {Dataset} dataset
+ * @param {Record<string, Schema>} known
+ * @param {{present: () => Recording[], onUpload: () => Promise<void>}} page
+ */
+export function uploader(dataset, known, { present, onUpload }) {
+  /** Files stay until they are uploaded, so a recording's parts can come in separate drops.
+   * @type {Map<string, Dropped>} */
+  const waiting = new Map();
+  const options = schemaForm(known.UploadOptions, { without: ["labels"], known });
+  const review = h("div", { class: "failure" });
+
+  /** @param {Dropped[]} dropped */
+  function receive(dropped) {
+    for (const one of dropped) waiting.set(one.path, one);
+    const { groups, unused } = groupFiles([...waiting.values()]);
+    const entries = groups.map((group) => entry(group, wasUploaded(group, present()), discard));
+    const note = unused.length > 0 && `No recording goes with ${unused.join(", ")}. Add its files.`;
+    if (entries.length === 0) {
+      return fill(review, warnings([note || "None of these files is a recording."]));
+    }
+    const heads = ["Files", "Subject", "Session", "Run", ""].map((title) => h("th", {}, title));
+    const lines = h(
+      "tbody",
+      {},
+      entries.map(({ node }) => node),
+    );
+    const action = {
+      submit: "Upload",
+      act: () => uploadAll(entries.filter(({ node }) => node.isConnected)),
+      beside: button("Clear", clear, "quiet"),
+    };
+    fill(
+      review,
+      form(
+        action,
+        warnings(note ? [note] : []),
+        h("div", { class: "scroll" }, h("table", {}, h("thead", {}, h("tr", {}, heads)), lines)),
+        folded("What the files do not say: sampling rate, channel names, unit", options.node),
+      ),
+    );
+  }
+
+  /** @param {Group} group */
+  function discard({ files }) {
+    for (const [path, { file }] of waiting) if (files.includes(file)) waiting.delete(path);
+  }
+
+  function clear() {
+    waiting.clear();
+    fill(review);
+  }
+
+  /** @param {ReturnType<typeof entry>[]} entries */
+  async function uploadAll(entries) {
+    const warn = (/** @type {Event} */ event) => event.preventDefault();
+    addEventListener("beforeunload", warn);
+    zone.inert = true;
+    let failures = 0;
+    try {
+      for (const { node, send } of entries) {
+        if (!node.parentNode) continue;
+        if (await send(`/v1/datasets/${dataset.id}/recordings`, options.read())) await onUpload();
+        else failures += 1;
+      }
+    } finally {
+      removeEventListener("beforeunload", warn);
+      zone.inert = false;
+    }
+    if (failures > 0) throw new Error(`${count(failures, "upload")} failed. Each row says why.`);
+    clear();
+  }
+
+  const zone = dropZone(receive);
+  return card("Upload", {}, zone, review);
+}
+
+/** @param {Group} group @param {Recording[]} recordings */
+const wasUploaded = ({ files }, recordings) =>
+  recordings.some((recording) =>
+    files.every((file) =>
+      recording.files.some((f) => f.name === file.name && f.bytes === file.size),
+    ),
+  );
+
+/** A row that uploads one recording, and leaves the table when that is done.
+ * @param {Group} group @param {boolean} isRepeat @param {(group: Group) => void} discard */
+function entry(group, isRepeat, discard) {
+  const inputs = ENTITIES.map((name) =>
+    input({ value: group[name], size: 8, "aria-label": `${name} of ${group.name}` }),
+  );
+  const leave = () => {
+    discard(group);
+    node.remove();
+  };
+  const remover = button("Remove", leave, "quiet", { "aria-label": `Remove ${group.name}` });
+  const [state, failure] = [h("td", {}, remover), h("div")];
+  const size = bytes(sum(group.files.map((file) => file.size)));
+  const about = [
+    group.files.map((file) => h("div", {}, file.name)),
+    muted(size, isRepeat && ", and already in this dataset"),
+  ];
+  const node = h(
+    "tr",
+    {},
+    h("td", {}, about, failure),
+    inputs.map((one) => h("td", {}, one)),
+    state,
+  );
+
+  /** @param {string} path @param {Fields} options */
+  async function send(path, options) {
+    const body = new FormData();
+    ENTITIES.forEach((name, index) => body.append(name, inputs[index].value));
+    body.append("options", JSON.stringify(options));
+    for (const file of group.files) body.append("file", file);
+    const bar = progress(0, `Upload of ${group.name}`);
+    fill(state, bar);
+    fill(failure);
+    try {
+      await upload(path, body, (fraction) => (bar.value = fraction));
+    } catch (error) {
+      fill(state, remover);
+      fill(failure, problem(error));
+      return false;
+    }
+    leave();
+    return true;
+  }
+  return { node, send };
+}
+
+/** @param {(dropped: Dropped[]) => void} receive */
+function dropZone(receive) {
+  /** @param {string} text @param {object} attributes */
+  const chooser = (text, attributes) => {
+    const picker = h("input", { type: "file", hidden: true, ...attributes });
+    picker.addEventListener("change", () => {
+      const files = [...(picker.files ?? [])];
+      receive(files.map((file) => ({ path: file.webkitRelativePath || file.name, file })));
+      picker.value = "";
+    });
+    return [picker, button(text, () => picker.click())];
+  };
+  const zone = h(
+    "div",
+    {
+      class: "drop",
+      ondragover: () => zone.classList.add("over"),
+      ondragleave: () => zone.classList.remove("over"),
+      ondrop: async (/** @type {DragEvent} */ { dataTransfer }) => {
+        zone.classList.remove("over");
+        if (dataTransfer) receive(await filesOf(dataTransfer));
+      },
+    },
+    h("strong", {}, "Drop files, a folder or a zip here"),
+    muted("EDF, BDF, BrainVision, EEGLAB, FIF, GDF, XDF, BCI2000, MATLAB, NumPy, CSV or BIDS"),
+    row(
+      chooser("Choose files", { multiple: true }),
+      chooser("Choose a folder", { webkitdirectory: true }),
+    ),
+  );
+  return zone;
+}

@@ -1,0 +1,86 @@
+// The lab's datasets, and the form for a new one.
+
+import { go } from "../lib/address.js";
+import { list, post } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { when } from "../lib/format.js";
+import { classesOf } from "../lib/names.js";
+import { mayWrite } from "../lib/session.js";
+import { ask, button, field, input, select } from "../parts/controls.js";
+import { badge, empty, heading, link, linkButton, row } from "../parts/layout.js";
+import { commaSeparated } from "../parts/schema-form.js";
+import { table } from "../parts/table.js";
+
+export async function datasetsPage() {
+  /** @type {import("../lib/types.js").Dataset[]} */
+  const datasets = await list("/v1/datasets");
+  const create = () => mayWrite() && button("New dataset", askForDataset, "primary");
+  const simulate = linkButton("Simulate one", "/jobs/new", { kind: "simulate" }, "");
+  const listing = table({
+    name: "datasets",
+    rows: datasets.toReversed(),
+    columns: [
+      {
+        title: "Name",
+        value: ({ name }) => name,
+        show: ({ id, name, simulated }) => [
+          link(`/datasets/${id}`, name),
+          simulated && [" ", badge("simulated")],
+        ],
+      },
+      { title: "Paradigm", value: ({ paradigm }) => paradigm.toUpperCase() },
+      { title: "Classes", value: classSummary },
+      { title: "Created", value: (one) => one.created_at, show: (one) => when(one.created_at) },
+    ],
+    empty: mayWrite()
+      ? empty("No datasets yet", "Make one, and drop your files on it.", row(create(), simulate))
+      : empty("No datasets yet", "This key can only read. Ask your lab to upload recordings."),
+  });
+  return [
+    heading("Datasets", {
+      lead: "Each holds the recordings of one paradigm and one set-up.",
+      actions: datasets.length > 0 && create(),
+    }),
+    h("div", { class: "card" }, listing),
+  ];
+}
+
+/** @param {import("../lib/types.js").Dataset} dataset */
+function classSummary(dataset) {
+  const classes = classesOf(dataset);
+  return (
+    classes.slice(0, 6).join(", ") + (classes.length > 6 ? ` and ${classes.length - 6} more` : "")
+  );
+}
+
+function askForDataset() {
+  const name = input({ required: true });
+  const paradigm = select([
+    ["p300", "P300: targets among non-targets"],
+    ["ssvep", "SSVEP: flickers at known rates"],
+  ]);
+  const flickers = input({ placeholder: "13, 17, 21" });
+  const hint = "With commas between. 13 makes the class 13Hz. To name a class, write left=13.";
+  const forSsvep = field("Flicker rates (Hz)", flickers, hint);
+  const adapt = () => (forSsvep.hidden = !(flickers.required = paradigm.value === "ssvep"));
+  paradigm.addEventListener("change", adapt);
+  adapt();
+
+  const act = async () => {
+    const frequencies = forSsvep.hidden ? undefined : frequenciesIn(flickers.value);
+    const request = { name: name.value, paradigm: paradigm.value, frequencies };
+    go(`/datasets/${(await post("/v1/datasets", request)).id}`);
+  };
+  const content = [field("Name", name), field("Paradigm", paradigm), forSsvep];
+  ask("New dataset", { submit: "Create", act }, content);
+}
+
+/** @param {string} text */
+function frequenciesIn(text) {
+  const classes = commaSeparated(text).map((entry) => {
+    const [, name, hz] = entry.match(/^(?:(.+?)\s*=\s*)?(\d*\.?\d+)\s*(?:hz)?$/i) ?? [];
+    if (!hz) throw new Error(`“${entry}” is no flicker rate: write 13, or left=13.`);
+    return [name ?? `${hz}Hz`, Number(hz)];
+  });
+  return Object.fromEntries(classes);
+}

@@ -1,0 +1,126 @@
+// A job: its progress as it happens, its runs, and why any failed.
+
+import { get, list, post } from "../../lib/api.js";
+import { fill, h } from "../../lib/dom.js";
+import { duration, integer, percent, secondsBetween, when, words } from "../../lib/format.js";
+import { datasetNames, datasetsOf, isActive, jobTitle, testsSubjects } from "../../lib/names.js";
+import { mayWrite } from "../../lib/session.js";
+import { code, drastic } from "../../parts/controls.js";
+import { badge, card, folded, heading, link, linkButton, muted } from "../../parts/layout.js";
+import { problem, progress, row, tiles, warnings } from "../../parts/layout.js";
+import { liveTraining } from "./live.js";
+import { curveBrowser, runTable } from "./runs.js";
+
+/** @import { Job, Run, Visit } from "../../lib/types.js" */
+
+const RUNS_INTERVAL_MS = 1000;
+
+/** @param {Visit} visit */
+export async function jobPage({ id, signal }) {
+  const loadRuns = async () => /** @type {Run[]} */ (await list("/v1/runs", { job: id }));
+  /** @type {[Job, Map<string, string>]} */
+  const [job, names] = await Promise.all([get(`/v1/jobs/${id}`), datasetNames()]);
+
+  const [actions, state, runs] = [row(), h("div", { class: "stack" }), runTable(names)];
+  const [live, curves] = [liveTraining(), await curveBrowser()];
+  const showRuns = async () => {
+    const all = await loadRuns();
+    for (const part of [runs, live, curves]) part.showRuns(all);
+  };
+  const showRunsSoon = throttled(() => showRuns().catch(() => {}), RUNS_INTERVAL_MS);
+
+  let counts = "";
+  /** @param {Job} job */
+  const show = (job) => {
+    fill(state, standing(job));
+    live.update(job.running);
+    if (counts === JSON.stringify(job.runs)) return;
+    if (counts) showRunsSoon();
+    counts = JSON.stringify(job.runs);
+    fill(actions, nextSteps(job));
+  };
+  await showRuns();
+  show(job);
+  if (isActive(job)) follow(job.id, show, signal);
+
+  const data = datasetsOf(job).filter((id) => names.has(id));
+  const lead = [
+    data.map((id) => [link(`/datasets/${id}`, names.get(id)), " · "]),
+    `submitted ${when(job.created_at)}`,
+  ];
+  return [
+    heading(jobTitle(job), { above: [link("/jobs", "Jobs")], lead, actions }),
+    state,
+    live,
+    card("Runs", {}, runs),
+    curves,
+    folded("The request", code(JSON.stringify(job.request, null, 2))),
+  ];
+}
+
+/** @param {string} id @param {(job: Job) => void} show @param {AbortSignal} signal */
+function follow(id, show, signal) {
+  if (signal.aborted) return;
+  const events = new EventSource(`/v1/jobs/${id}/events`);
+  signal.addEventListener("abort", () => events.close());
+  events.onmessage = ({ data }) => {
+    const job = JSON.parse(data);
+    if (!isActive(job)) events.close();
+    show(job);
+  };
+  // The browser takes up a broken stream by itself, but gives up when it is answered with an error.
+  events.onerror = () => {
+    if (events.readyState === EventSource.CLOSED) setTimeout(() => follow(id, show, signal), 5000);
+  };
+}
+
+/** Calls that come while `act` is waiting or at work become one more after it.
+ * @param {() => Promise<unknown>} act @param {number} pauseMs */
+function throttled(act, pauseMs) {
+  let [isBusy, isWanted] = [false, false];
+  return async () => {
+    isWanted = true;
+    if (isBusy) return;
+    for (isBusy = true; isWanted;) {
+      isWanted = false;
+      await act();
+      await new Promise((resolve) => setTimeout(resolve, pauseMs));
+    }
+    isBusy = false;
+  };
+}
+
+/** @param {Job} job */
+function standing(job) {
+  const took = secondsBetween(job.created_at, job.finished_at);
+  /** @type {[string, string][]} */
+  const counts = Object.entries(job.runs)
+    .filter(([, amount]) => amount > 0)
+    .map(([status, amount]) => [words(`runs_${status}`), integer(amount)]);
+  return [
+    job.error && problem(job.error),
+    warnings(job.warnings),
+    tiles([["Status", badge(job.status)], ...counts, ["Took", took !== null && duration(took)]]),
+    isActive(job) &&
+      h("div", { class: "meter" }, progress(job.progress, "Job"), muted(percent(job.progress))),
+  ];
+}
+
+/** @param {Job} job */
+function nextSteps(job) {
+  const consequence = "Runs that have not ended will stop. The results of the others stay.";
+  const cancel = () => post(`/v1/jobs/${job.id}/cancel`);
+  const hasResults = job.runs.succeeded > 0;
+  const isEncoder = job.kind === "pretrain" && job.model;
+  return [
+    mayWrite() && isActive(job) && drastic("Cancel job", consequence, cancel),
+    job.model && linkButton("Open the model", `/models/${job.model}`, {}, ""),
+    isEncoder &&
+      mayWrite() &&
+      linkButton("Fine-tune it", "/jobs/new", { kind: "finetune", model: job.model }),
+    hasResults &&
+      job.kind === "simulate" &&
+      linkButton("Open the dataset", `/datasets/${job.dataset}`),
+    hasResults && testsSubjects(job) && linkButton("Compare results", "/compare", { jobs: job.id }),
+  ];
+}

@@ -1,0 +1,96 @@
+// A job's runs, and the learning curves of any one of them.
+
+import { get } from "../../lib/api.js";
+import { fill, h } from "../../lib/dom.js";
+import { duration, score, secondsBetween, words } from "../../lib/format.js";
+import { runLabel } from "../../lib/names.js";
+import { distinct, isNumber } from "../../lib/numbers.js";
+import { methods } from "../../lib/reference.js";
+import { field, select } from "../../parts/controls.js";
+import { badge, link, muted, region } from "../../parts/layout.js";
+import { learningCurves } from "../../parts/learning.js";
+import { table } from "../../parts/table.js";
+
+/** @import { Run } from "../../lib/types.js" */
+
+const MEASURES = [
+  "auc",
+  "accuracy",
+  "balanced_accuracy",
+  "bits_per_minute",
+  "reconstruction_error",
+];
+
+/** @param {Map<string, string>} names Of datasets. */
+export function runTable(names) {
+  const node = h("div");
+  /** @type {{titles: string, listing: HTMLElement & {update: (runs: Run[]) => void}} | undefined} */
+  let shown;
+
+  /** The table is made anew only when results bring new columns. @param {Run[]} runs */
+  function showRuns(runs) {
+    const columns = runColumns(runs, names);
+    const titles = String(columns.map(({ title }) => title));
+    if (shown?.titles === titles) return shown.listing.update(runs);
+    shown = { titles, listing: table({ name: "runs", columns, rows: runs }) };
+    fill(node, shown.listing);
+  }
+  return Object.assign(node, { showRuns });
+}
+
+/** @param {Run[]} runs @param {Map<string, string>} names @returns {import("../../parts/table.js").Column<Run>[]} */
+function runColumns(runs, names) {
+  const measures = MEASURES.filter((name) => runs.some((run) => isNumber(run.metrics?.[name])));
+  const dataset = {
+    title: "Dataset",
+    value: (/** @type {Run} */ run) => names.get(run.dataset ?? ""),
+  };
+  return [
+    { title: "Method", value: runLabel, show: (run) => link(`/runs/${run.id}`, runLabel(run)) },
+    ...(distinct(runs.map((run) => run.dataset)).length > 1 ? [dataset] : []),
+    { title: "Subject", value: (run) => run.subject },
+    {
+      title: "Status",
+      value: (run) => run.status,
+      show: ({ status, error }) => [badge(status), error && h("small", { class: "cause" }, error)],
+    },
+    ...measures.map((name) => ({
+      title: words(name),
+      value: (/** @type {Run} */ run) => run.metrics?.[name],
+      number: score,
+    })),
+    {
+      title: "Took",
+      value: (run) => secondsBetween(run.started_at, run.finished_at),
+      number: duration,
+    },
+  ];
+}
+
+export async function curveBrowser() {
+  const inPasses = (await methods()).filter(({ settings }) => settings.properties?.passes);
+  const node = h("div", { class: "stack" });
+  const list = select([]);
+
+  const load = async () => {
+    const choice = field("Run", list);
+    const curves = learningCurves(await get(`/v1/runs/${list.value}`), choice);
+    return curves ?? [choice, muted("This run made no passes, so it has no learning curves.")];
+  };
+
+  /** @param {Run[]} runs */
+  function showRuns(runs) {
+    const listed = new Set([...list.options].map((option) => option.value));
+    for (const run of runs) {
+      const hasCurves = run.status === "succeeded" && inPasses.some((m) => m.name === run.method);
+      if (!hasCurves || listed.has(run.id)) continue;
+      const name = runLabel(run) + (run.subject ? `, subject ${run.subject}` : "");
+      list.append(h("option", { value: run.id }, name));
+    }
+    if (listed.size > 0 || list.options.length === 0) return;
+    const curves = region(load);
+    list.addEventListener("change", () => curves.reload().then(() => list.focus()));
+    fill(node, curves);
+  }
+  return Object.assign(node, { showRuns });
+}

@@ -1,0 +1,108 @@
+// The lab: what it uses of its quotas and, for its owners, its keys and audit log.
+
+import { get, list, post, remove } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { bytes, capitalised, integer, when } from "../lib/format.js";
+import { ask, button, code, dialog, drastic, field, input, select } from "../parts/controls.js";
+import { badge, card, folded, heading, progress, region, tiles } from "../parts/layout.js";
+import { table } from "../parts/table.js";
+
+/** @import { AuditEntry, Key, Lab } from "../lib/types.js" */
+
+const ROLES = [
+  ["read", "Read: look, download and predict"],
+  ["write", "Write: also upload, train and delete"],
+  ["owner", "Owner: also manage keys"],
+];
+
+export async function labPage() {
+  /** @type {Lab} */
+  const { name, role, quotas, usage } = await get("/v1/lab");
+  /** @param {string} title @param {string} quota @returns {[string, import("../lib/dom.js").Content]} */
+  const used = (title, quota, format = integer) => [
+    title,
+    [
+      format(usage[quota]),
+      h("small", {}, ` of ${format(quotas[quota])}`),
+      progress(usage[quota] / (quotas[quota] || 1), title),
+    ],
+  ];
+  const advice = "Only an owner's key can see and make the lab's keys.";
+  return [
+    heading(name, { lead: `Your key has the role “${role}”. The operator sets the quotas.` }),
+    tiles([
+      used("Storage", "storage_bytes", (amount) => bytes(Number(amount))),
+      used("Runs queued", "queued_runs"),
+      used("Runs under way", "running_runs"),
+      ["Requests allowed a minute", integer(quotas.requests_per_minute)],
+    ]),
+    role === "owner" ? [await keys(), auditLog()] : card("Keys", {}, h("p", {}, advice)),
+  ];
+}
+
+async function keys() {
+  const load = async () => /** @type {Key[]} */ (await list("/v1/keys")).reverse();
+  /** @type {() => Promise<void>} */
+  const reload = async () => listing.update(await load());
+  /** @param {Key} key */
+  const revoker = (key) => {
+    const consequence = `“${key.name}” stops working at once, also where it is signed in.`;
+    const act = () => remove(`/v1/keys/${key.id}`).then(reload);
+    return stateOf(key) === "active" && drastic("Revoke", consequence, act, "quiet");
+  };
+  const listing = table({
+    name: "keys",
+    rows: await load(),
+    columns: [
+      { title: "Name", value: ({ name }) => name },
+      { title: "Role", value: ({ role }) => capitalised(role) },
+      { title: "State", value: stateOf, show: (key) => badge(stateOf(key)) },
+      { title: "Made", value: (key) => key.created_at, show: (key) => when(key.created_at) },
+      { title: "Expires", value: (key) => key.expires_at, show: (key) => when(key.expires_at) },
+      { title: "Actions", show: revoker },
+    ],
+  });
+  return card("Keys", { actions: button("New key", () => askForKey(reload)) }, listing);
+}
+
+/** @param {Key} key */
+function stateOf({ revoked_at, expires_at }) {
+  if (revoked_at) return "revoked";
+  return expires_at && Date.parse(expires_at) <= Date.now() ? "expired" : "active";
+}
+
+/** @param {() => Promise<void>} reload */
+function askForKey(reload) {
+  const [name, role, last] = [input({ required: true }), select(ROLES), input({ type: "date" })];
+  const act = async () => {
+    const expires_at = last.value ? new Date(`${last.value}T23:59:59`) : undefined;
+    const { key } = await post("/v1/keys", { name: name.value, role: role.value, expires_at });
+    dialog("The new key", h("p", {}, "Copy it now. It cannot be shown again."), code(key));
+    await reload();
+  };
+  ask(
+    "New key",
+    { submit: "Create", act },
+    field("Name", name, "Who or what will use it."),
+    field("Role", role),
+    field("Last day", last, "Leave it empty for a key that does not expire."),
+  );
+}
+
+/** The log can be long, so it is fetched only when it is opened. */
+function auditLog() {
+  const load = async () =>
+    table({
+      name: "audit log",
+      rows: /** @type {AuditEntry[]} */ (await list("/v1/audit")).reverse(),
+      columns: [
+        { title: "When", value: ({ at }) => at, show: ({ at }) => when(at) },
+        { title: "Key", value: ({ key_name }) => key_name ?? "The operator's" },
+        { title: "Request", value: ({ method, path }) => `${method} ${path}` },
+        { title: "Answer", value: ({ status }) => status },
+      ],
+    });
+  const log = folded("What was changed, downloaded or refused");
+  log.addEventListener("toggle", () => log.append(region(load)), { once: true });
+  return card("Audit log", {}, log);
+}

@@ -1,0 +1,87 @@
+// What a model's first layer has learned. Tensors are recognised by their names and shapes.
+
+import { setting } from "../../lib/format.js";
+import { rowsOf } from "../../lib/safetensors.js";
+import { figure } from "../../parts/figure.js";
+import { hasPlaces, scalpMaps } from "../../plots/scalp.js";
+import { weightPictures } from "../../plots/weights.js";
+
+/** @import { Tensor } from "../../lib/safetensors.js" */
+/** @import { Model } from "../../lib/types.js" */
+
+const TITLE = "Learned filters";
+const MOST = 16;
+
+/** A weight for each electrode. */
+const SPATIAL = ["filters", "filters.0", "spatial.weight"];
+/** A weight for each electrode and time. */
+const DENSE = ["encoder.weight", "encoder.0.weight", "hidden.0.weight"];
+/** Methods whose classifier is the first layer, and takes one electrode after another. */
+const LINEAR = ["lda", "toeplitz_lda", "softmax", "svm"];
+/** A small picture for each filter. */
+const KERNELS = ["encoder.spatial.0.weight"];
+
+/** Null for a method that learns nothing of the kind.
+ * @param {Model} model @param {Map<string, Tensor>} tensors */
+export function learnedFilters(model, tensors) {
+  const { electrodes } = model;
+  /** @param {string[]} names @returns {number[][] | undefined} The weights of each filter. */
+  const find = (names) => {
+    const tensor = names.map((name) => tensors.get(name)).find(Boolean);
+    return tensor && rowsOf(tensor.values, tensor.shape[0]);
+  };
+  const [spatial, dense, kernels] = [SPATIAL, DENSE, KERNELS].map(find);
+
+  if (spatial?.[0].length === electrodes.length) return spatialFilters(spatial, electrodes);
+  if (kernels) {
+    const pictures = numbered(kernels).map(({ name, values }) => ({
+      name,
+      rows: rowsOf(values, 3),
+    }));
+    const note = "The first layer's 3 × 3 filters, which slide over the scalp's grid, nose up.";
+    return figure(TITLE, { note, draw: (width) => weightPictures({ pictures }, width) });
+  }
+  if (dense && dense[0].length % electrodes.length === 0) {
+    return overTime(numbered(dense), model, `${extentOf(dense)} units of the first layer`);
+  }
+  const classifier = LINEAR.includes(model.method) && find(["classifier.weight"]);
+  if (!classifier || classifier[0].length % electrodes.length !== 0) return null;
+  const values = classifier[1].map((weight, index) => weight - classifier[0][index]);
+  const name = `${model.classes[1]} against ${model.classes[0]}`;
+  return overTime([{ name, values }], model, "The classifier");
+}
+
+/** @param {number[][]} filters */
+const numbered = (filters) =>
+  filters.slice(0, MOST).map((values, index) => ({ name: `Filter ${index + 1}`, values }));
+
+/** @param {number[][]} filters */
+const extentOf = ({ length }) =>
+  length > MOST ? `The first ${MOST} of ${length}` : `The ${length}`;
+
+/** @param {number[][]} filters @param {string[]} electrodes */
+function spatialFilters(filters, electrodes) {
+  const maps = numbered(filters);
+  const rows = electrodes.map((_, row) => maps.map(({ values }) => values[row]));
+  const pictures = [{ name: "A column for each filter", rows }];
+  return figure(TITLE, {
+    note: `${extentOf(filters)} spatial filters. A weight may cancel noise, so it need not mark a source.`,
+    draw: (width) =>
+      hasPlaces(electrodes)
+        ? scalpMaps({ electrodes, maps }, width)
+        : weightPictures({ pictures, rowNames: electrodes }, width),
+  });
+}
+
+/** @param {{name: string, values: number[]}[]} filters @param {Model} model @param {string} what */
+function overTime(filters, { electrodes, preprocessing }, what) {
+  const pictures = filters.map(({ name, values }) => ({
+    name,
+    rows: rowsOf(values, electrodes.length),
+  }));
+  const span = preprocessing.window_s.map(setting).join(" to ");
+  return figure(TITLE, {
+    note: `${what}, by electrode and by time from ${span} s.`,
+    draw: (width) => weightPictures({ pictures, rowNames: electrodes }, width),
+  });
+}

@@ -1,0 +1,137 @@
+// A model: its card and lineage, what it has learned, and the ways to take it away.
+
+import { go, refresh } from "../../lib/address.js";
+import { download, get, patch, remove } from "../../lib/api.js";
+import { h } from "../../lib/dom.js";
+import { bytes, count, integer, setting, when } from "../../lib/format.js";
+import { datasetNames, modelTitle, origin, stageName } from "../../lib/names.js";
+import { sum } from "../../lib/numbers.js";
+import { methods } from "../../lib/reference.js";
+import { readTensors } from "../../lib/safetensors.js";
+import { save } from "../../lib/save.js";
+import { mayWrite } from "../../lib/session.js";
+import { ask, button, code, drastic, field, input } from "../../parts/controls.js";
+import { figure } from "../../parts/figure.js";
+import { badge, card, columns, facts, heading, link, linkButton } from "../../parts/layout.js";
+import { muted, row, settings } from "../../parts/layout.js";
+import { electrodeMap, hasPlaces } from "../../plots/scalp.js";
+import { learnedFilters } from "./filters.js";
+import { reconstruction } from "./reconstruction.js";
+
+/** @import { Model, Visit } from "../../lib/types.js" */
+
+/** @param {Visit} visit */
+export async function modelPage({ id }) {
+  /** @type {Model} */
+  const model = await get(`/v1/models/${id}`);
+  const path = `/v1/models/${model.id}`;
+  const [file, names, all] = await Promise.all([
+    download(`${path}/weights`),
+    datasetNames(),
+    methods(),
+  ]);
+  const tensors = readTensors(await file.arrayBuffer());
+  const has = (/** @type {string} */ part) => [...tensors.keys()].some((n) => n.startsWith(part));
+  const method = all.find(({ name }) => name === model.method);
+  const title = modelTitle(model);
+
+  const downloads = row(
+    button("Download safetensors", () => save(file, title, "safetensors")),
+    button("Download ONNX", async () => save(await download(`${path}/onnx`), title, "onnx")),
+  );
+  const about = facts([
+    ["Method", model.method],
+    ["Classes", setting(model.classes)],
+    ["Subject", model.subject?.name],
+    ["Weights", integer(sum([...tensors.values()].map(({ values }) => values.length)))],
+    ["File", bytes(model.bytes)],
+    ["SHA-256", h("code", {}, model.sha256)],
+    ["Made", `${when(model.created_at)}, by evoked ${model.version} with seed ${model.seed}`],
+    ["Paper", method?.citation],
+  ]);
+  const canTune = mayWrite() && method?.kinds.includes("finetune");
+  return [
+    heading(title, {
+      above: [model.owned ? link("/models", "Models") : link("/catalogue", "Catalogue")],
+      lead: [`${origin(model)} `, model.published && badge("published")],
+      actions: [
+        mayWrite() && model.owned && ownerActions(model, path),
+        canTune && linkButton("Fine-tune", "/jobs/new", { kind: "finetune", model: model.id }),
+      ],
+    }),
+    columns(
+      card("Card", {}, about),
+      card("Use it", {}, code(python(model, has("encoder"))), downloads),
+      card("Lineage", {}, lineage(model, names)),
+      hasPlaces(model.electrodes)
+        ? figure("Electrodes", { draw: (width) => electrodeMap(model.electrodes, [], width) })
+        : card("Channels", {}, h("p", {}, setting(model.electrodes))),
+    ),
+    learnedFilters(model, tensors),
+    has("decoder") && reconstruction(model, names),
+    columns(
+      card("Settings", {}, settings(model.settings)),
+      card("Preprocessing", {}, settings(model.preprocessing)),
+    ),
+  ];
+}
+
+/** @param {Model} model @param {boolean} isEncoder */
+function python(model, isEncoder) {
+  // JSON's strings are also Python's. Another lab's name may be one that this lab uses too.
+  const reference = JSON.stringify(model.name && model.owned ? modelTitle(model) : model.id);
+  const use = isEncoder
+    ? [`encoder = client.encoder(${reference})`, "codes = encoder.transform(epochs)  # MNE Epochs"]
+    : [`answers = client.predict(${reference}, recording)`];
+  const client = `client = evoked.Client(${JSON.stringify(location.origin)})  # key in EVOKED_KEY`;
+  return ["import evoked", "", client, ...use].join("\n");
+}
+
+/** @param {Model} model @param {Map<string, string>} names */
+function lineage({ lineage, parent, run }, names) {
+  const steps = lineage.map(({ kind, datasets }, index) => {
+    const data = datasets.map(({ dataset, subjects, trials }) => {
+      const name = names.has(dataset)
+        ? link(`/datasets/${dataset}`, names.get(dataset))
+        : "A dataset";
+      return h(
+        "div",
+        {},
+        name,
+        muted(`: ${count(subjects, "subject")}, ${count(trials, "trial")}`),
+      );
+    });
+    const source =
+      index === lineage.length - 1
+        ? run && link(`/runs/${run}`, "Its run")
+        : index === lineage.length - 2 && parent && link(`/models/${parent}`, "That model");
+    return h("li", {}, h("strong", {}, stageName(kind)), data, source);
+  });
+  return h("ol", { class: "lineage" }, steps);
+}
+
+/** @param {Model} model @param {string} path */
+function ownerActions(model, path) {
+  /** @param {object} changes */
+  const change = (changes) => patch(path, changes).then(refresh);
+  const name = input({ value: model.name });
+  const nameField = field("Name", name, "The model becomes the next revision of it, as in name@3.");
+  const naming = () => (name.value === name.defaultValue ? {} : { name: name.value || null });
+  const rename = () =>
+    ask("Name the model", { submit: "Save", act: () => change(naming()) }, nameField);
+  const publish = () =>
+    ask(
+      "Publish to all labs",
+      { submit: "Publish", act: () => change({ ...naming(), published: true }) },
+      h("p", {}, "They can fetch and fine-tune it. They see nothing of your subjects or files."),
+      nameField,
+    );
+  const consequence = "Its results stay, as do the models that were fine-tuned from it.";
+  return [
+    button("Name", rename),
+    model.published
+      ? button("Withdraw", () => change({ published: false }))
+      : button("Publish", publish),
+    drastic("Delete model", consequence, () => remove(path).then(() => go("/models"))),
+  ];
+}

@@ -1,0 +1,89 @@
+// A trial of the lab's beside what an autoencoder makes of it.
+
+import { list, post } from "../../lib/api.js";
+import { fill, h } from "../../lib/dom.js";
+import { integer, score } from "../../lib/format.js";
+import { recordingTitle } from "../../lib/names.js";
+import { field, input, select } from "../../parts/controls.js";
+import { figure } from "../../parts/figure.js";
+import { card, empty, problem } from "../../parts/layout.js";
+import { canvas } from "../../plots/canvas.js";
+import { tracePanels } from "../../plots/traces.js";
+
+/** @import { Model, Recording } from "../../lib/types.js" */
+
+const TITLE = "Input beside reconstruction";
+
+/** @param {Model} model @param {Map<string, string>} names Of the lab's datasets. */
+export function reconstruction(model, names) {
+  if (names.size === 0) {
+    return card(TITLE, {}, empty("No recordings to try it on", "Upload some to a dataset first."));
+  }
+  const dataset = select([...names], model.lineage.at(-1)?.datasets[0]?.dataset);
+  const recording = select([]);
+  const trial = input({ type: "number", min: 1, value: 1 });
+  /** @type {any} */
+  let answer = null;
+  /** @type {import("../../lib/dom.js").Content} */
+  let caption = "Loading…";
+
+  const node = figure(TITLE, {
+    note: "One trial after the model's preprocessing, on the electrodes that both have.",
+    controls: [field("Dataset", dataset), field("Recording", recording), field("Trial", trial)],
+    draw: (width) => (answer ? tracePanels(traces(model, answer), width) : canvas(width, 1)),
+    caption: () => caption,
+  });
+
+  async function listRecordings() {
+    const all = /** @type {Recording[]} */ (await list(`/v1/datasets/${dataset.value}/recordings`));
+    const ready = all.filter(({ status }) => status === "ready");
+    const own = ready.find(({ subject }) => subject === model.subject?.name);
+    const option = (/** @type {Recording} */ one) =>
+      h("option", { value: one.id, selected: one === own }, recordingTitle(one));
+    fill(recording, ready.map(option));
+  }
+
+  async function reconstruct() {
+    if (!recording.value) throw new Error("This dataset has no recording that is ready.");
+    const offset = Math.max(0, Math.floor(trial.valueAsNumber) - 1 || 0);
+    const request = { recording: recording.value, offset, limit: 1 };
+    const { items, total, warnings } = await post(`/v1/models/${model.id}/reconstruct`, request);
+    trial.max = total;
+    if (items.length === 0) throw new Error(`This recording has ${integer(total)} trials.`);
+    const { label, error } = items[0];
+    const which = `Trial ${offset + 1} of ${integer(total)}${label ? ` (${label})` : ""}`;
+    return [
+      items[0],
+      [`${which}, with a scaled squared error of ${score(error)}.`, ...warnings].join(" "),
+    ];
+  }
+
+  let latest = 0;
+  /** @param {() => Promise<unknown>} [prepare] */
+  async function show(prepare = async () => {}) {
+    const turn = ++latest;
+    const result = await prepare()
+      .then(reconstruct)
+      .catch((error) => [null, problem(error)]);
+    if (turn !== latest) return;
+    [answer, caption] = result;
+    node.redraw();
+  }
+  dataset.addEventListener("change", () => show(listRecordings));
+  for (const control of [recording, trial]) control.addEventListener("change", () => show());
+  show(listRecordings);
+  return node;
+}
+
+/** @param {Model} model @param {{input: Record<string, number[]>, signal: number[][]}} trial */
+function traces({ electrodes, preprocessing }, { input, signal }) {
+  const all = electrodes.map((name, row) => ({ name, traces: [input[name], signal[row]] }));
+  const recorded = all.filter(({ name }) => Object.hasOwn(input, name));
+  return {
+    names: ["Input", "Reconstruction"],
+    panels: recorded.length > 0 ? recorded : all,
+    times: signal[0].map(
+      (_, step) => preprocessing.window_s[0] + step / preprocessing.sampling_rate,
+    ),
+  };
+}

@@ -1,0 +1,77 @@
+// The lab's models, newest first.
+
+import { go } from "../lib/address.js";
+import { list, post } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { bytes, when } from "../lib/format.js";
+import { datasetNames, modelTitle, origin } from "../lib/names.js";
+import { mayWrite } from "../lib/session.js";
+import { ask, button, checkbox, field, input } from "../parts/controls.js";
+import { badge, empty, heading, link, linkButton } from "../parts/layout.js";
+import { table } from "../parts/table.js";
+
+/** @import { Model } from "../lib/types.js" */
+
+export async function modelsPage() {
+  /** @type {[Model[], Map<string, string>]} */
+  const [models, names] = await Promise.all([list("/v1/models"), datasetNames()]);
+  models.reverse();
+  // Every fold of every run stores a model, and those would bury the ones that people look for.
+  const notable = models.filter(({ subject, name, imported }) => !subject || name || imported);
+  const all = checkbox({ checked: notable.length === 0 });
+  const shown = () => (all.checked ? models : notable);
+
+  const pretrain =
+    mayWrite() && linkButton("Pretrain an encoder", "/jobs/new", { kind: "pretrain" });
+  const listing = table({
+    name: "models",
+    rows: shown(),
+    columns: [
+      {
+        title: "Model",
+        value: modelTitle,
+        show: (model) => [
+          link(`/models/${model.id}`, modelTitle(model)),
+          model.published && [" ", badge("published")],
+        ],
+      },
+      { title: "Method", value: ({ method }) => method },
+      { title: "Origin", value: origin },
+      { title: "Dataset", value: (model) => datasetsOf(model, names) },
+      { title: "Size", value: (model) => model.bytes, number: bytes },
+      {
+        title: "Made",
+        value: (model) => model.created_at,
+        show: (model) => when(model.created_at),
+      },
+    ],
+    empty: empty("No models yet", "Each run of a job stores the model that it trained.", pretrain),
+  });
+  all.addEventListener("change", () => listing.update(shown()));
+  const hasBoth = notable.length > 0 && notable.length < models.length;
+  return [
+    heading("Models", {
+      lead: "Weights, each with a card that says how to use them.",
+      actions: mayWrite() && button("Import a model", askForFile),
+    }),
+    h(
+      "div",
+      { class: "card" },
+      hasBoth && field("Also show the models of single subjects", all),
+      listing,
+    ),
+  ];
+}
+
+/** @param {Model} model @param {Map<string, string>} names */
+function datasetsOf({ lineage }, names) {
+  const known = lineage.at(-1)?.datasets.flatMap(({ dataset }) => names.get(dataset) ?? []);
+  return known?.join(", ") || null;
+}
+
+function askForFile() {
+  const file = input({ type: "file", accept: ".safetensors", required: true });
+  const act = async () => go(`/models/${(await post("/v1/models", file.files?.[0])).id}`);
+  const hint = "As any installation of evoked gives it.";
+  ask("Import a model", { submit: "Import", act }, field("Safetensors file", file, hint));
+}

@@ -1,0 +1,184 @@
+// What each kind of job asks for.
+
+import { here } from "../../lib/address.js";
+import { list } from "../../lib/api.js";
+import { h } from "../../lib/dom.js";
+import { modelTitle } from "../../lib/names.js";
+import { field, fields, select } from "../../parts/controls.js";
+import { card, empty, folded, linkButton } from "../../parts/layout.js";
+import { schemaForm, unlessEmpty } from "../../parts/schema-form.js";
+import { oneDataset, severalDatasets, simulation } from "./data.js";
+import { oneMethod, searchGrid, severalMethods, tuning } from "./methods.js";
+
+/** @import { Part } from "../../parts/schema-form.js" */
+/** @import { Dataset, Method, Model, Schema } from "../../lib/types.js" */
+
+/**
+ * @typedef {object} Context
+ * @property {Dataset[]} datasets Newest first.
+ * @property {Method[]} methods
+ * @property {Record<string, Schema>} known The API's schemas.
+ * @property {(choice: Record<string, string>) => void} rebuild
+ */
+
+/** The fields that each protocol takes. */
+const PROTOCOL_FIELDS = new Map([
+  ["chronological", ["test_fraction", "train_trials", "pool_others"]],
+  ["within_subject", ["folds"]],
+  ["cross_session", ["last_only"]],
+]);
+
+/**
+ * @param {string} kind
+ * @param {Context} context
+ * @returns {Promise<Part[] | HTMLElement>} The form's parts, or what has to be done first.
+ */
+export async function partsOf(kind, context) {
+  if (kind === "simulate") return [simulation(context), options(context, ["seed"])];
+  if (context.datasets.length === 0) {
+    const advice = "A job needs recordings. Upload some, or simulate them.";
+    return empty("No datasets yet", advice, linkButton("Go to the datasets", "/datasets"));
+  }
+  return kind === "pretrain" || kind.startsWith("experiment")
+    ? pretraining(kind, context)
+    : testing(kind, context);
+}
+
+/** @param {string} kind @param {Context} context */
+function pretraining(kind, context) {
+  const encoders = context.methods.filter(({ kinds }) => kinds.includes("pretrain"));
+  const paradigms = encoders.flatMap((method) => method.paradigms);
+  const datasets = context.datasets.filter(({ paradigm }) => paradigms.includes(paradigm));
+  if (kind === "pretrain") {
+    return [
+      severalDatasets(datasets, { canExclude: true }),
+      oneMethod(encoders, "pretrain"),
+      options(context, ["seed", "preprocessing"]),
+    ];
+  }
+  const fitting = context.methods.filter((m) => m.paradigms.some((p) => paradigms.includes(p)));
+  const isFrozen = kind === "experiment_a";
+  const usual = [...encoders.map(({ name }) => name), ...(isFrozen ? [] : ["xdawn_blda"])];
+  return [
+    severalDatasets(datasets, { canExclude: false }),
+    severalMethods(isFrozen ? encoders : fitting, "pretrain", usual),
+    tuning("Training on each subject", encoders[0], (finetune) => ({ finetune })),
+    protocol(context, "within_subject"),
+    options(context, ["seed", "preprocessing", "averages", "allow_seen"]),
+  ];
+}
+
+/** @param {string} kind @param {Context} context */
+async function testing(kind, context) {
+  const { query } = here();
+  const dataset =
+    context.datasets.find(({ id }) => id === query.get("dataset")) ?? context.datasets[0];
+  const isP300 = dataset.paradigm === "p300";
+  const methods = context.methods.filter(({ paradigms }) => paradigms.includes(dataset.paradigm));
+  const models = kind === "evaluate" ? [] : await tunableModels(methods, query.get("model"));
+  const usualModel = kind === "finetune" ? models[0] : undefined;
+  const model = models.find(({ id }) => id === query.get("model")) ?? usualModel;
+  const parent = methods.find(({ name }) => name === model?.method);
+
+  const parts = [await oneDataset(context, dataset)];
+  if (kind === "finetune" && !model) {
+    const advice = "Pretrain an encoder for this dataset's paradigm, or choose another dataset.";
+    const pretrain = linkButton("Pretrain one", "/jobs/new", { kind: "pretrain" });
+    return h(
+      "div",
+      { class: "stack" },
+      parts[0].node,
+      empty("No model to fine-tune", advice, pretrain),
+    );
+  }
+  if (models.length > 0) parts.push(modelChoice(context, models, model, kind !== "finetune"));
+  if (parent) {
+    parts.push(
+      tuning("Fine-tuning", parent, (given) => ({ method: { name: parent.name, ...given } })),
+    );
+  }
+  const fresh = methods.filter(({ kinds }) => kinds.includes("evaluate"));
+  if (kind === "evaluate" || kind === "calibration") {
+    parts.push(severalMethods(fresh, "evaluate", [isP300 ? "toeplitz_lda" : "fbcca"]));
+  }
+  if (kind === "search") parts.push(searchGrid(parent ? [parent] : fresh, !parent));
+  if (kind === "calibration") {
+    const only = isP300 ? ["train_trials"] : ["train_trials", "decision_s"];
+    const usual = isP300
+      ? { train_trials: [60, 120, 240, 480] }
+      : { decision_s: [0.25, 0.5, 0.75, 1] };
+    const points = schemaForm(context.known.JobRequest, { only, defaults: usual });
+    parts.push({ ...points, node: card("Points of the curve", {}, points.node) });
+  }
+  const more = ["seed", "preprocessing", "rejection_thresholds"];
+  if (isP300) more.push("averages");
+  if (model) more.push("allow_seen");
+  return [
+    ...parts,
+    protocol(context, "chronological", kind === "calibration"),
+    options(context, more),
+  ];
+}
+
+/** Pretrained, named and published models, newest first, and the one that the address names.
+ * @param {Method[]} methods @param {string | null} asked */
+async function tunableModels(methods, asked) {
+  /** @type {Model[][]} */
+  const [own, published] = await Promise.all([list("/v1/models"), list("/v1/catalogue")]);
+  const tunable = methods.filter(({ kinds }) => kinds.includes("finetune")).map(({ name }) => name);
+  const isWanted = (/** @type {Model} */ model) =>
+    !model.subject || model.name || model.id === asked;
+  return [...own.toReversed(), ...published.filter(({ owned }) => !owned).toReversed()].filter(
+    (model) => tunable.includes(model.method) && isWanted(model),
+  );
+}
+
+/** @param {Context} context @param {Model[]} models @param {Model | undefined} model @param {boolean} isOptional */
+function modelChoice({ rebuild }, models, model, isOptional) {
+  const named = models.map((one) => [one.id, modelTitle(one) + (one.owned ? "" : " (catalogue)")]);
+  const choice = select([...(isOptional ? [["", "None"]] : []), ...named], model?.id, {
+    onchange: () => rebuild({ model: choice.value }),
+  });
+  const node = card("Model", {}, fields(field("Model to fine-tune", choice)));
+  return { node, read: () => ({ model: model?.id }) };
+}
+
+/** @param {Context} context @param {string} usual @returns {Part} */
+function protocol({ known }, usual, isCalibration = false) {
+  const schema = known.ProtocolRequest;
+  const names = isCalibration ? [usual] : schema.properties.name.enum;
+  const name = select(names, usual);
+  const forms = [...PROTOCOL_FIELDS].map(([protocol, only]) => {
+    const without = isCalibration ? ["train_trials"] : [];
+    return { protocol, ...schemaForm(schema, { only, without }) };
+  });
+  const adapt = () =>
+    forms.forEach(({ protocol, node }) => (node.hidden = protocol !== name.value));
+  name.addEventListener("change", adapt);
+  adapt();
+  const note = "Which of a subject's trials are tested, and which are learned from.";
+  const given = () => forms.find(({ protocol }) => protocol === name.value)?.read();
+  return {
+    node: card(
+      "Protocol",
+      { note },
+      fields(field("Split", name)),
+      forms.map(({ node }) => node),
+    ),
+    read: () => ({ protocol: { name: name.value, ...given() } }),
+  };
+}
+
+/** @param {Context} context @param {string[]} names Of the request's fields. @returns {Part} */
+function options({ known }, names) {
+  const plain = schemaForm(known.JobRequest, { only: names, without: ["preprocessing"] });
+  const steps = schemaForm(known.Preprocessing, { known });
+  const advice = "What is left empty stays as each method has it. “none” turns a step off.";
+  const content = [
+    names.includes("preprocessing") &&
+      folded("Preprocessing", h("p", { class: "note" }, advice), steps.node),
+    folded("Seed and more", plain.node),
+  ];
+  const read = () => ({ ...plain.read(), preprocessing: unlessEmpty(steps.read()) });
+  return { node: card("Options", {}, content), read };
+}

@@ -1,0 +1,111 @@
+// The parts of a job's form that choose methods. Their fields come from /v1/methods.
+
+import { fill, h } from "../../lib/dom.js";
+import { setting, words } from "../../lib/format.js";
+import { choices, field, fields, input, select } from "../../parts/controls.js";
+import { card, folded } from "../../parts/layout.js";
+import { commaSeparated, flattened, parsed, schemaForm } from "../../parts/schema-form.js";
+import { unlessEmpty } from "../../parts/schema-form.js";
+
+/** @import { Part } from "../../parts/schema-form.js" */
+/** @import { Fields, Method } from "../../lib/types.js" */
+
+/** @param {Method} method @param {string} stage @returns {Part} */
+function settingsOf({ name, settings, defaults, citation }, stage) {
+  const form = schemaForm(settings, { defaults: defaults[stage] ?? Object.values(defaults)[0] });
+  // A preset brings other defaults, which only the server knows.
+  form.node.addEventListener("change", () => {
+    for (const text of form.node.querySelectorAll("input")) {
+      text.dataset.usual ??= text.placeholder;
+      text.placeholder = form.read().preset ? "the preset's" : text.dataset.usual;
+    }
+  });
+  return {
+    node: folded(`Settings of ${name}`, h("p", { class: "note" }, citation), form.node),
+    read: () => ({ name, ...form.read() }),
+  };
+}
+
+/** @param {Method[]} methods @param {string} stage @param {string[]} usual @returns {Part} */
+export function severalMethods(methods, stage, usual) {
+  const options = methods.map(({ name }) => [name, name]);
+  const used = choices("Each is run on each subject", options, (name) => usual.includes(name));
+  const forms = methods.map((method) => ({ name: method.name, ...settingsOf(method, stage) }));
+  const chosen = () => forms.filter(({ name }) => used.chosen().includes(name));
+  const panel = h("div", { class: "stack close" });
+  const adapt = () =>
+    fill(
+      panel,
+      chosen().map(({ node }) => node),
+    );
+  used.node.addEventListener("change", adapt);
+  adapt();
+  const read = () => ({
+    methods: chosen().length > 0 ? chosen().map((form) => form.read()) : undefined,
+  });
+  return { node: card("Methods", {}, used.node, panel), read };
+}
+
+/** @param {Method[]} methods @param {string} stage @returns {Part} */
+export const oneMethod = (methods, stage) =>
+  byMethod("Method", methods, (method) => {
+    const { node, read } = settingsOf(method, stage);
+    return { node, read: () => ({ method: read() }) };
+  });
+
+/** A choice of one method, above the part that `partOf` makes for it.
+ * @param {string} title @param {Method[]} methods @param {(method: Method) => Part} partOf @returns {Part} */
+function byMethod(title, methods, partOf) {
+  const parts = methods.map(partOf);
+  const panel = h("div", {}, parts[0].node);
+  const choice = select(
+    methods.map(({ name }) => name),
+    null,
+    { onchange: () => fill(panel, parts[choice.selectedIndex].node) },
+  );
+  const node = card(title, {}, fields(field("Method", choice)), panel);
+  return { node, read: () => parts[choice.selectedIndex].read() };
+}
+
+/**
+ * The settings of a fine-tuning.
+ * @param {string} title
+ * @param {Method} method
+ * @param {(given: Fields) => Fields} place Puts them into the request, if there are any.
+ * @returns {Part}
+ */
+export function tuning(title, method, place) {
+  const form = schemaForm(method.settings, {
+    defaults: method.defaults.finetune,
+    without: ["preset"],
+  });
+  const read = () => (unlessEmpty(form.read()) ? place(form.read()) : {});
+  return { node: card(title, {}, folded(`Settings of ${method.name}`, form.node)), read };
+}
+
+/** @param {Method[]} methods @param {boolean} isFresh Not a fine-tuning. @returns {Part} */
+export const searchGrid = (methods, isFresh) =>
+  byMethod("Search", methods, ({ name, settings, search }) => {
+    const schemas = Object.entries(settings.properties ?? {})
+      .map(([key, schema]) => /** @type {const} */ ([key, flattened(schema)]))
+      .filter(([, { types }]) => !types.includes("array"));
+    const inputs = schemas.map(([key]) =>
+      input({ value: key in search.grid && setting(search.grid[key]) }),
+    );
+    const read = () => {
+      const tried = schemas.flatMap(([key, schema], index) => {
+        const values = commaSeparated(inputs[index].value).map((text) => parsed(text, schema));
+        return values.length > 0 ? [[key, values]] : [];
+      });
+      const grid = Object.fromEntries(tried);
+      const l_curves = search.l_curves.filter(({ setting }) => !(setting in grid));
+      return { ...(isFresh && { method: { name } }), search: { grid, l_curves } };
+    };
+    const swept = search.l_curves.map(({ setting }) => setting).join(", ");
+    const note = [
+      "Give the values to try, with commas between. Every combination is fitted.",
+      swept && ` Where left empty, these are set by their L-curves: ${swept}.`,
+    ];
+    const grid = fields(schemas.map(([key], index) => field(words(key), inputs[index])));
+    return { node: h("div", { class: "stack" }, h("p", { class: "note" }, note), grid), read };
+  });

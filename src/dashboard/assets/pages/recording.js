@@ -1,0 +1,222 @@
+// A recording: its quality report, average responses, scalp maps and spectrum.
+
+import { refresh } from "../lib/address.js";
+import { get, poll } from "../lib/api.js";
+import { fill, h } from "../lib/dom.js";
+import { brief, bytes, duration, integer, setting } from "../lib/format.js";
+import { recordingTitle } from "../lib/names.js";
+import { mean, peak, range, sum } from "../lib/numbers.js";
+import { field, input, select } from "../parts/controls.js";
+import { figure, lineFigure } from "../parts/figure.js";
+import { badge, card, columns, empty, facts, heading } from "../parts/layout.js";
+import { link, linkButton, muted, problem, region, tiles, warnings } from "../parts/layout.js";
+import { table } from "../parts/table.js";
+import { pen } from "../plots/canvas.js";
+import { RULE } from "../plots/colour.js";
+import { electrodeMap, hasPlaces, scalpMaps } from "../plots/scalp.js";
+
+/** @import { ClassReport, Dataset, Quality, Recording, Visit } from "../lib/types.js" */
+/** @typedef {[name: string, ClassReport][]} Classes */
+
+/** More lines than this cannot be told apart. */
+const MOST_CLASSES = 6;
+
+/** @param {Visit} visit */
+export async function recordingPage({ id, signal }) {
+  /** @type {Recording} */
+  const recording = await get(`/v1/recordings/${id}`);
+  /** @type {Dataset} */
+  const dataset = await get(`/v1/datasets/${recording.dataset}`);
+  if (recording.status === "pending") {
+    poll(signal, async () => {
+      const isPending = (await get(`/v1/recordings/${id}`)).status === "pending";
+      if (!isPending && !signal.aborted) refresh();
+      return isPending;
+    });
+  }
+  const above = [link("/datasets", "Datasets"), link(`/datasets/${dataset.id}`, dataset.name)];
+  return [
+    heading(recordingTitle(recording), { above, lead: badge(recording.status) }),
+    recording.status === "pending" && empty("Being read", "Its report will appear here."),
+    recording.error && [problem(recording.error), card("Files", {}, files(recording))],
+    recording.status === "ready" &&
+      region(async () => report(recording, dataset, await get(`/v1/recordings/${id}/quality`))),
+  ];
+}
+
+/** @param {Recording} recording @param {Dataset} dataset @param {Quality} quality */
+function report(recording, dataset, quality) {
+  const { channels, sampling_rate, n_samples, n_epochs } = recording;
+  const classes = Object.entries(quality.trials).filter(([, { kept }]) => kept > 0);
+  const electrodeOf = (/** @type {string} */ name) =>
+    channels.find((channel) => channel.name === name)?.electrode ?? null;
+  const electrodes = quality.response_channels.map(electrodeOf);
+  const doubtful = [...quality.flat_channels, ...quality.noisy_channels, ...quality.bad_channels];
+  const placed = channels.flatMap(({ electrode }) => electrode ?? []);
+  const mapThem = linkButton("Map events to classes", `/datasets/${dataset.id}`);
+  return [
+    warnings(quality.warnings),
+    tiles([
+      ["Channels", integer(channels.length)],
+      ["Sampling rate", `${brief(Number(sampling_rate), 5)} Hz`],
+      ["Length", duration((Number(n_samples) * (n_epochs ?? 1)) / Number(sampling_rate))],
+      ["Trials", integer(sum(classes.map(([, { kept }]) => kept)))],
+      ["Mains", quality.mains_hz ? `${quality.mains_hz} Hz` : "Not seen"],
+    ]),
+    columns(
+      classes.length === 0
+        ? card("Average response", {}, empty("No trials", "No event gives a trial yet.", mapThem))
+        : responses(quality, classes, electrodes, dataset),
+      classes.length > 0 && hasPlaces(electrodes) && scalp(quality, classes, electrodes, dataset),
+      spectrum(quality, dataset),
+      placed.length > 0 &&
+        figure("Electrodes", {
+          note: doubtful.length > 0 && "Dashed ones are flat, noisy or marked bad.",
+          draw: (width) =>
+            electrodeMap(
+              placed,
+              doubtful.flatMap((n) => electrodeOf(n) ?? []),
+              width,
+            ),
+        }),
+      card("Quality report", {}, findings(recording, quality)),
+      card("Trials by class", {}, trialTable(quality)),
+    ),
+  ];
+}
+
+/** Offers one class at a time if there are too many to show together. @param {Classes} classes */
+function classChoice(classes) {
+  if (classes.length <= MOST_CLASSES) return { control: null, chosen: () => classes };
+  const list = select(classes.map(([name]) => name));
+  return { control: field("Class", list), chosen: () => [classes[list.selectedIndex]] };
+}
+
+/** @param {Quality} quality @param {Classes} classes @param {(string | null)[]} electrodes @param {Dataset} dataset */
+function responses(quality, classes, electrodes, { paradigm }) {
+  const { response_channels: names, response_times_s: times, preprocessing } = quality;
+  const usual = paradigm === "p300" ? ["Cz", "Pz", "CPz"] : ["Oz", "O1", "O2"];
+  const first = usual.map((name) => electrodes.indexOf(name)).find((index) => index >= 0);
+  const channel = select(names, names[first ?? 0]);
+  const { control, chosen } = classChoice(classes);
+  const band = preprocessing.band_hz.map((/** @type {number} */ hz) => brief(hz)).join(" to ");
+  return lineFigure("Average response", {
+    note: `The mean of each class with its standard error, filtered from ${band} Hz.`,
+    controls: [field("Channel", channel), control],
+    lines: () => ({
+      series: chosen().map(([name, { kept, mean, standard_error }]) => ({
+        name: `${name} (${integer(kept)})`,
+        points: times.map((time, step) => ({
+          x: time,
+          y: mean[channel.selectedIndex][step],
+          error: standard_error[channel.selectedIndex]?.[step],
+        })),
+      })),
+      x: { label: "Time from the event (s)" },
+      y: { label: "Amplitude (µV)" },
+      guides: times[0] < 0 ? [{ x: 0 }] : [],
+    }),
+  });
+}
+
+/** @param {Quality} quality @param {Classes} classes @param {(string | null)[]} electrodes @param {Dataset} dataset */
+function scalp({ response_times_s: times }, classes, electrodes, { paradigm }) {
+  const { control, chosen } = classChoice(classes);
+  const hasDifference = paradigm === "p300" && classes.length === 2;
+  const mapsAt = (/** @type {number} */ step) => {
+    const maps = chosen().map(([name, { mean }]) => ({
+      name,
+      values: mean.map((row) => row[step]),
+    }));
+    if (!hasDifference) return maps;
+    const values = maps[1].values.map((value, channel) => value - maps[0].values[channel]);
+    return [...maps, { name: "target − nontarget", values }];
+  };
+  const steps = range(times.length);
+  // It opens where the last map is strongest. One scale serves all times, so they can be compared.
+  const strengths = steps.map((step) => mean(mapsAt(step).slice(-1)[0].values.map(Math.abs)));
+  const limit = () => peak(steps.flatMap((step) => mapsAt(step).flatMap(({ values }) => values)));
+  const start = strengths.indexOf(Math.max(...strengths));
+  const slider = input({ type: "range", min: 0, max: times.length - 1, value: start });
+  const moment = () => `${Math.round(1000 * times[slider.valueAsNumber])} ms`;
+  const shown = h("output");
+  return figure("Scalp map", {
+    note: "The average response, interpolated near the electrodes.",
+    controls: [field("Time", slider), shown, control],
+    draw: (width) => {
+      fill(shown, (slider.ariaValueText = moment()));
+      const maps = mapsAt(slider.valueAsNumber);
+      const named = maps.map(({ name, values }) => ({ name: `${name}, ${moment()}`, values }));
+      return scalpMaps({ electrodes, maps: named, limit: limit(), unit: "µV" }, width);
+    },
+  });
+}
+
+/** @param {Quality} quality @param {Dataset} dataset */
+function spectrum({ spectrum: { frequencies_hz: frequencies, channels } }, dataset) {
+  if (channels.length === 0) return null;
+  const channel = select([["", "Median"], ...channels.map(({ name }) => name)]);
+  const decibels = (/** @type {number[]} */ density) =>
+    density.map((power, bin) => ({ x: frequencies[bin], y: 10 * Math.log10(power) }));
+  const median = frequencies.map(
+    (_, bin) =>
+      channels.map(({ density }) => density[bin]).sort((a, b) => a - b)[channels.length >> 1],
+  );
+  const all = channels.map(({ name, density }) => ({ name, points: decibels(density) }));
+  const flickers = Object.values(dataset.frequencies);
+  return lineFigure("Spectrum", {
+    note: `By Welch's method, with each channel in grey.${flickers.length ? " Rules mark the flickers." : ""}`,
+    controls: field("In front", channel),
+    lines: () => ({
+      series: [
+        ...all.map((one) => ({ ...one, pen: { colour: RULE }, faint: true })),
+        {
+          ...(all[channel.selectedIndex - 1] ?? { name: "Median", points: decibels(median) }),
+          pen: pen(0),
+        },
+      ],
+      x: { label: "Frequency (Hz)" },
+      y: { label: "Power density (dB re 1 µV²/Hz)" },
+      guides: flickers.map((x) => ({ x })),
+    }),
+  });
+}
+
+/** @param {Recording} recording @param {Quality} quality */
+function findings(recording, quality) {
+  const listed = (/** @type {string[]} */ names) => setting(names) || "none";
+  const { grid_recorded: recorded, grid_missing: missing } = quality;
+  const unplaced = recording.channels.filter(({ electrode }) => !electrode);
+  const events = Object.entries(recording.events).map(([name, n]) => `${name} × ${integer(n)}`);
+  return facts([
+    ["Flat channels", listed(quality.flat_channels)],
+    ["Noisy channels", listed(quality.noisy_channels)],
+    ["Marked bad", listed(quality.bad_channels)],
+    ["Not a known electrode", listed(unplaced.map(({ name }) => name))],
+    ["ERPENet's grid", `${recorded.length} of ${recorded.length + missing.length} electrodes`],
+    ["Events", listed(events)],
+    ["Format", recording.format],
+    ["Files", files(recording)],
+  ]);
+}
+
+/** @param {Recording} recording */
+const files = ({ id, files }) =>
+  files.map(({ name, bytes: size }) => {
+    const href = `/v1/recordings/${id}/files/${encodeURIComponent(name)}`;
+    return h("div", {}, h("a", { href, download: true }, name), " ", muted(bytes(size)));
+  });
+
+/** @param {Quality} quality */
+const trialTable = ({ trials }) =>
+  table({
+    name: "trials by class",
+    rows: Object.entries(trials).map(([name, report]) => ({ name, ...report })),
+    columns: [
+      { title: "Class", value: ({ name }) => name },
+      { title: "Kept", value: ({ kept }) => kept, number: integer },
+      { title: "Dropped", value: ({ dropped }) => sum(Object.values(dropped)), number: integer },
+      { title: "Because", value: ({ dropped }) => Object.keys(dropped).join("; ") || null },
+    ],
+    empty: muted("No event has a class."),
+  });

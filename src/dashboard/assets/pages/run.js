@@ -1,0 +1,222 @@
+// A run: its measures, confusion matrix, ROC curve and everything that it was made with.
+
+import { refresh } from "../lib/address.js";
+import { get, poll } from "../lib/api.js";
+import {
+  duration,
+  integer,
+  percent,
+  score,
+  secondsBetween,
+  setting,
+  shortId,
+} from "../lib/format.js";
+import { words } from "../lib/format.js";
+import { isActive, runLabel } from "../lib/names.js";
+import { isNumber } from "../lib/numbers.js";
+import { saveCsv } from "../lib/save.js";
+import { field, select } from "../parts/controls.js";
+import { figure, lineFigure } from "../parts/figure.js";
+import { badge, card, columns, empty, facts, heading, link, linkButton } from "../parts/layout.js";
+import { problem, region, settings, tiles, warnings } from "../parts/layout.js";
+import { learningCurves } from "../parts/learning.js";
+import { table } from "../parts/table.js";
+import { confusionMatrix } from "../plots/confusion.js";
+import { rocLines } from "../plots/roc.js";
+
+/** @import { Confusion, RunInFull, Visit } from "../lib/types.js" */
+
+const HEADLINE = ["auc", "accuracy", "balanced_accuracy", "kappa", "bits_per_minute"];
+const SEEN = "The model had learned from some of the test trials, so these scores are too good.";
+
+/** @param {Visit} visit */
+export async function runPage({ id, signal }) {
+  /** @type {RunInFull} */
+  const run = await get(`/v1/runs/${id}`);
+  if (isActive(run)) {
+    poll(signal, async () => {
+      const isSame = (await get(`/v1/runs/${id}`)).status === run.status;
+      if (!isSame && !signal.aborted) refresh();
+      return isSame;
+    });
+  }
+  const measures = Object.entries(run.metrics ?? {}).filter(([, value]) => isNumber(value));
+  /** @param {string[]} names @returns {[string, string][]} */
+  const scores = (names) => names.map((name) => [words(name), score(run.metrics?.[name])]);
+  const names = measures.map(([name]) => name);
+  const part = run.subject ? "test trials" : "validation part";
+
+  return [
+    heading(runLabel(run) + (run.subject ? `, subject ${run.subject}` : ""), {
+      above: [link("/jobs", "Jobs"), link(`/jobs/${run.job}`, `Job ${shortId(run.job)}`)],
+      lead: [badge(run.status), names.length > 0 && ` Scored on the ${part}`],
+      actions: run.model && linkButton("Open the model", `/models/${run.model}`, {}, ""),
+    }),
+    run.error && problem(run.error),
+    warnings([...(run.seen ? [SEEN] : []), ...run.warnings]),
+    isActive(run) && empty("No results yet", "They will appear here when the run has ended."),
+    names.length > 0 && tiles(scores(HEADLINE.filter((name) => names.includes(name)))),
+    columns(
+      run.confusion && confusion(run.confusion),
+      isNumber(run.metrics?.auc) && region(() => roc(run)),
+      learningCurves(run),
+      run.rejection.length > 0 && rejection(run),
+      run.speller.length > 0 && speller(run),
+      run.averaged.length > 0 && averaged(run),
+      search(run),
+      names.length > 0 && card("All measures", {}, facts(scores(names))),
+    ),
+    run.folds.length > 0 && card("Folds", {}, folds(run)),
+    recipe(run),
+  ];
+}
+
+/** @param {Confusion} confusion */
+function confusion({ labels, counts }) {
+  const rows = [["True class", ...labels], ...labels.map((name, row) => [name, ...counts[row]])];
+  return figure("Confusion matrix", {
+    note: "Counts of decisions, coloured by their share of the true class.",
+    draw: (width) => confusionMatrix({ labels, counts }, width),
+    saveTable: () => saveCsv(rows, "confusion matrix"),
+  });
+}
+
+/** @param {RunInFull} run */
+async function roc({ id, plan, metrics, folds }) {
+  const lines = rocLines((await get(`/v1/runs/${id}/scores`)).items, plan.classes[1]);
+  const area = folds.length > 1 ? "A curve for each fold. Their mean area is" : "Its area is";
+  return lineFigure("ROC curve", { note: `${area} ${score(metrics?.auc)}.`, lines: () => lines });
+}
+
+/** @param {RunInFull} run */
+const rejection = ({ rejection }) =>
+  lineFigure("Rejecting unsure decisions", {
+    note: "The share of decisions that reach a probability, and how many of those are right.",
+    lines: () => ({
+      series: /** @type {const} */ (["accuracy", "coverage"]).map((name) => ({
+        name: words(name),
+        points: rejection.map((point) => ({ x: point.threshold, y: point[name] })),
+      })),
+      x: { label: "Least probability" },
+      y: { label: "Share", domain: [0, 1], format: percent },
+      marks: true,
+    }),
+  });
+
+/** @param {RunInFull} run */
+function speller({ speller }) {
+  const { intended } = speller[0];
+  const listing = table({
+    name: "characters",
+    rows: speller,
+    columns: [
+      { title: "Repetitions", value: (row) => row.repetitions, number: integer },
+      { title: "Right", value: (row) => row.right, number: integer },
+      { title: "Of", value: (row) => row.characters, number: integer },
+      { title: "Bits a minute", value: (row) => row.bits_per_minute, number: score },
+      { title: "Spelled", value: (row) => row.spelled },
+    ],
+  });
+  return card("Characters", { note: intended && `The subject meant “${intended}”.` }, listing);
+}
+
+/** @param {RunInFull} run */
+function averaged({ averaged, metrics }) {
+  const all = [{ trials: 1, metrics: metrics ?? {} }, ...averaged];
+  return lineFigure("Averaging trials", {
+    lines: () => ({
+      series: ["auc", "balanced_accuracy"].map((name) => ({
+        name: words(name),
+        points: all.map(({ trials, metrics }) => ({ x: trials, y: metrics[name] ?? NaN })),
+      })),
+      x: { label: "Trials in an average", whole: true },
+      y: { label: "Score" },
+      marks: true,
+    }),
+  });
+}
+
+/** @param {RunInFull} run */
+function search({ folds }) {
+  const reports = folds.flatMap(({ name, search }) => (search ? [{ fold: name, ...search }] : []));
+  const tried = reports.flatMap(({ fold, grid }) => grid.map((point) => ({ fold, point })));
+  const sweeps = reports.flatMap(({ fold, l_curves }) =>
+    l_curves.map((curve) => ({ fold, ...curve })),
+  );
+  const sweep = select(sweeps.map(({ fold, setting }) => `${setting}, ${fold}`));
+  const listing = table({
+    name: "search",
+    rows: tried,
+    columns: [
+      { title: "Fold", value: ({ fold }) => fold },
+      { title: "Settings", value: ({ point }) => point.error ?? assignments(point.settings) },
+      {
+        title: "Validation score",
+        value: ({ point }) => point.auc ?? point.balanced_accuracy,
+        number: score,
+      },
+    ],
+  });
+  return [
+    reports.length > 0 &&
+      card(
+        "Search",
+        {},
+        facts(reports.map((r) => [`Chosen for ${r.fold}`, assignments(r.chosen)])),
+        listing,
+      ),
+    sweeps.length > 0 &&
+      lineFigure("L-curve", {
+        controls: field("Penalty", sweep),
+        lines: () => {
+          const { setting, points } = sweeps[sweep.selectedIndex];
+          return {
+            series: [
+              { name: setting, points: points.map((p) => ({ x: p.fidelity, y: p.penalty })) },
+            ],
+            x: { label: "Cost without penalties", log: true },
+            y: { label: "Penalty", log: true },
+            marks: true,
+          };
+        },
+      }),
+  ];
+}
+
+/** @param {Record<string, unknown>} fields */
+const assignments = (fields) =>
+  Object.entries(fields)
+    .map(([name, value]) => `${name} = ${setting(value)}`)
+    .join("; ");
+
+/** @param {RunInFull} run */
+const folds = ({ folds }) =>
+  table({
+    name: "folds",
+    rows: folds,
+    columns: [
+      { title: "Scored on", value: (fold) => fold.name },
+      { title: "Training trials", value: (fold) => fold.train_trials, number: integer },
+      { title: "Of those, to validate", value: (fold) => fold.validation_trials, number: integer },
+      { title: "Test trials", value: (fold) => fold.test_trials, number: integer },
+      { title: "AUC", value: (fold) => fold.metrics.auc, number: score },
+      { title: "Accuracy", value: (fold) => fold.metrics.accuracy, number: score },
+      { title: "Model", show: (fold) => link(`/models/${fold.model}`, "Model") },
+    ],
+  });
+
+/** @param {RunInFull} run */
+function recipe({ plan, version, started_at, finished_at }) {
+  const took = secondsBetween(started_at, finished_at);
+  const provenance = facts([
+    ["Seed", String(plan.seed)],
+    ["Recordings", integer(plan.data.length)],
+    ["Version of evoked", version],
+    ["Took", took !== null && duration(took)],
+  ]);
+  return columns(
+    plan.settings && card("Settings", {}, settings({ method: plan.method, ...plan.settings })),
+    plan.preprocessing && card("Preprocessing", {}, settings(plan.preprocessing)),
+    card("Protocol", {}, settings(plan.protocol ?? {}), provenance),
+  );
+}

@@ -1,0 +1,57 @@
+// A card with a plot, which is drawn anew for its width and its controls, and can be saved.
+
+import { fill, h } from "../lib/dom.js";
+import { saveCsv, savePng, saveSvg } from "../lib/save.js";
+import { linePlot, lineRows } from "../plots/lines.js";
+import { button } from "./controls.js";
+import { card } from "./layout.js";
+
+/** @import { Content } from "../lib/dom.js" */
+
+/**
+ * @typedef {object} Figure
+ * @property {Content} [note]
+ * @property {Content} [controls] Input in any of them draws the plot again.
+ * @property {() => Content} [caption] Follows the controls.
+ * @property {() => unknown} [saveTable] Saves the plot's numbers.
+ */
+
+/** @param {string} title @param {Figure & {draw: (width: number) => SVGSVGElement}} figure */
+export function figure(title, { note, controls, caption, saveTable, draw }) {
+  const frame = h("div", { class: "plot scroll" });
+  const below = h("p", { class: "caption", "aria-live": "polite" });
+  // Drawing changes the frame's height, which must not wake the observer again.
+  const ruler = h("div");
+  /** @type {SVGSVGElement} */
+  let plot;
+
+  const redraw = () => {
+    if (ruler.clientWidth === 0) return;
+    plot = draw(ruler.clientWidth);
+    plot.setAttribute("role", plot.querySelector("a") ? "group" : "img");
+    plot.setAttribute("aria-label", title);
+    fill(frame, plot);
+    fill(below, caption?.());
+  };
+  new ResizeObserver(redraw).observe(ruler);
+
+  /** @param {string} format @param {() => unknown} save */
+  const saver = (format, save) =>
+    button(format, save, "quiet", { "aria-label": `Save ${title} as ${format}` });
+  const actions = [
+    saveTable && saver("CSV", saveTable),
+    saver("SVG", () => saveSvg(plot, title)),
+    saver("PNG", () => savePng(plot, title)),
+  ];
+  const bar = controls && h("div", { class: "toolbar", oninput: redraw }, controls);
+  const node = card(title, { note, actions }, bar, h("div", {}, ruler, frame), below);
+  return Object.assign(node, { redraw });
+}
+
+/** @param {string} title @param {Figure & {lines: () => import("../plots/lines.js").Lines}} figure */
+export const lineFigure = (title, { lines, ...rest }) =>
+  figure(title, {
+    ...rest,
+    draw: (width) => linePlot(lines(), width),
+    saveTable: () => saveCsv(lineRows(lines()), title),
+  });

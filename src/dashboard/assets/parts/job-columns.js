@@ -1,0 +1,34 @@
+// How jobs are listed, on their own page and in a comparison's choice.
+
+import { h } from "../lib/dom.js";
+import { integer, shortId, when } from "../lib/format.js";
+import { datasetsOf, isActive, jobTitle } from "../lib/names.js";
+import { sum } from "../lib/numbers.js";
+import { badge, link, muted, progress } from "./layout.js";
+
+/** @import { Job } from "../lib/types.js" */
+
+/** @param {Map<string, string>} names Of datasets. @returns {import("./table.js").Column<Job>[]} */
+export const jobColumns = (names) => [
+  {
+    title: "Job",
+    value: (job) => `${jobTitle(job)} ${shortId(job.id)}`,
+    show: (job) => [link(`/jobs/${job.id}`, jobTitle(job)), " ", muted(shortId(job.id))],
+  },
+  {
+    title: "Data",
+    value: (job) =>
+      datasetsOf(job)
+        .map((id) => names.get(id) ?? "a deleted dataset")
+        .join(", "),
+  },
+  { title: "Status", value: (job) => job.status, show: status },
+  { title: "Runs", value: (job) => sum(Object.values(job.runs)), number: integer },
+  { title: "Submitted", value: (job) => job.created_at, show: (job) => when(job.created_at) },
+];
+
+/** @param {Job} job */
+function status(job) {
+  const bar = isActive(job) && progress(job.progress, "Progress");
+  return h("div", { class: "row tight" }, badge(job.status), bar);
+}

@@ -1,0 +1,60 @@
+// The frame of a plot of y against x.
+
+import { brief } from "../lib/format.js";
+import { label, line, widest } from "./canvas.js";
+import { GRID, MUTED, RULE } from "./colour.js";
+import { linear, logarithmic } from "./scale.js";
+
+/**
+ * @typedef {object} Axis
+ * @property {string} label
+ * @property {import("./scale.js").Span} domain
+ * @property {boolean} [log]
+ * @property {boolean} [whole] Only whole numbers make sense on it.
+ * @property {number[]} [ticks]
+ * @property {(value: number) => string} [format]
+ */
+
+const [TOP, RIGHT, BOTTOM] = [10, 16, 42];
+const ROOM_FOR_A_TICK = { x: 70, y: 45 };
+
+/**
+ * @param {{x: Axis, y: Axis, width: number, height: number, square?: boolean}} frame
+ * @returns The two scales, and the grid and labels to draw behind the data.
+ */
+export function axes({ x: across, y: up, width, height, square = false }) {
+  const bottom = height - BOTTOM;
+  const y = scaleOf(up, [bottom, TOP]);
+  const yTicks = ticksOf(up, y, (bottom - TOP) / ROOM_FOR_A_TICK.y);
+  const margin = Math.max(26, widest(yTicks.map(({ text }) => text))) + 30;
+  const length = Math.min(width - margin - RIGHT, square ? bottom - TOP : Infinity);
+  const left = margin + (width - margin - RIGHT - length) / 2;
+  const right = left + length;
+  const x = scaleOf(across, [left, right]);
+  const xTicks = ticksOf(across, x, length / (square ? ROOM_FOR_A_TICK.y : ROOM_FOR_A_TICK.x));
+
+  const nodes = [
+    yTicks.map(({ at, text }) => [
+      line([left, at], [right, at], GRID),
+      label(left - 7, at, text, { anchor: "end", fill: MUTED }),
+    ]),
+    xTicks.map(({ at, text }) => [
+      line([at, TOP], [at, bottom], GRID),
+      label(at, bottom + 13, text, { fill: MUTED }),
+    ]),
+    line([left, bottom], [right, bottom], RULE),
+    label((left + right) / 2, bottom + 32, across.label, { room: length }),
+    label(left - margin + 8, (TOP + bottom) / 2, up.label, { turn: -90, room: bottom }),
+  ];
+  return { x, y, nodes };
+}
+
+/** @param {Axis} axis @param {import("./scale.js").Span} places */
+const scaleOf = (axis, places) => (axis.log ? logarithmic : linear)(axis.domain, places);
+
+/** @param {Axis} axis @param {import("./scale.js").Scale} scale @param {number} room In ticks. */
+function ticksOf({ ticks, whole, format = (value) => brief(value, 4) }, scale, room) {
+  const values = ticks && ticks.length <= 2 * room ? ticks : scale.ticks(Math.max(room, 2));
+  const shown = values.filter((value) => !whole || Number.isInteger(value));
+  return shown.map((value) => ({ at: scale(value), text: format(value) }));
+}

@@ -1,0 +1,28 @@
+// Losses against the passes of a training.
+
+import { words } from "../lib/format.js";
+import { distinct } from "../lib/numbers.js";
+import { SERIES } from "./colour.js";
+
+/** @import { LearningCurve } from "../lib/types.js" */
+
+/** The names of what a curve has recorded. @param {LearningCurve} curve */
+export const quantitiesOf = ({ passes }) =>
+  distinct(passes.flatMap((pass) => Object.keys({ ...pass.training, ...pass.validation })));
+
+/** @param {LearningCurve} curve @param {string} quantity @returns {import("./lines.js").Lines} */
+export function learningLines({ passes, kept_pass }, quantity) {
+  const series = /** @type {const} */ (["training", "validation"]).map((part, index) => ({
+    name: words(part),
+    pen: { colour: SERIES[index], dash: index === 1 ? "7 3" : null },
+    points: passes
+      .filter((pass) => quantity in pass[part])
+      .map((pass) => ({ x: pass.pass, y: pass[part][quantity] })),
+  }));
+  return {
+    series: series.filter(({ points }) => points.length > 0),
+    x: { label: "Pass", whole: true },
+    y: { label: words(quantity) },
+    guides: kept_pass === null ? [] : [{ x: kept_pass, text: "kept" }],
+  };
+}
