@@ -19,6 +19,7 @@ mod catalog;
 mod decoder;
 mod error;
 mod experiment;
+mod journal;
 mod method;
 mod model;
 mod montage;
@@ -33,9 +34,11 @@ pub use corpus::{Corpus, Example, Signal};
 pub use decoder::{Decoder, Evidence, Input, Output, Reconstruction};
 pub use error::{Error, Result};
 pub use experiment::{Averaged, Experiment, Extras, FoldOutcome, FoldReport, Outcome, TrialScore};
+pub use journal::{Journal, Shelf};
 pub use labels::{Frequencies, Paradigm};
 pub use method::{
     EARLIEST_TRIALS, Fit, LearningCurve, Lesson, Method, Monitor, Pass, Progress, Pupil, Stage,
+    Volume,
 };
 pub use metrics::{Confusion, Metrics};
 pub use model::{Card, DataUsed, Model, Subject, Tensors, Training};

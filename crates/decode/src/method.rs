@@ -7,8 +7,8 @@ use serde_json::Value;
 use utoipa::{PartialSchema, ToSchema};
 
 use crate::{
-    Decoder, Example, Fields, Frequencies, Model, Paradigm, Preprocessing, Result, Signal, Tensors,
-    search::Search,
+    Decoder, Example, Fields, Frequencies, Journal, Model, Paradigm, Preprocessing, Result, Signal,
+    Tensors, search::Search,
 };
 
 /// How many of a subject's first trials set the scale where there are no training trials.
@@ -41,11 +41,18 @@ pub trait Method: Serialize + DeserializeOwned + PartialSchema {
     const CITATION: &'static str;
     const PARADIGMS: &'static [Paradigm];
     const STAGES: &'static [Stage];
+    /// Whether it can start from a model of another method.
+    const ADOPTS_ANY_MODEL: bool = false;
 
     /// The defaults, which may follow from a `given` preset or from the model being fine-tuned.
     fn defaults(stage: Stage, given: &Fields, parent: Option<&Self>) -> Result<Self>;
 
+    /// For the first of its paradigms.
     fn preprocessing(&self) -> Preprocessing;
+
+    fn preprocessing_for(&self, _paradigm: Paradigm) -> Preprocessing {
+        self.preprocessing()
+    }
 
     fn validate(&self, stage: Stage, preprocessing: &Preprocessing) -> Result<()>;
 
@@ -60,6 +67,11 @@ pub trait Method: Serialize + DeserializeOwned + PartialSchema {
     /// 0 for a method that knows each class by its frequency alone, and so cannot call `rest`.
     fn fewest_trials(&self) -> usize {
         1
+    }
+
+    /// About the most memory that a fit takes beside its trials: by default, three `f64` copies.
+    fn working_bytes(&self, volume: Volume) -> u64 {
+        3 * 8 * volume.samples()
     }
 
     fn fit<'a>(&self, lesson: &Lesson<'a>, monitor: Monitor<'_>) -> Result<Fit<'a>>;
@@ -79,6 +91,29 @@ pub struct Lesson<'a> {
     pub parent: Option<&'a Model>,
     pub preprocessing: &'a Preprocessing,
     pub seed: u64,
+    /// Gives checkpoints to the networks that the fit trains, one after the other.
+    pub journal: &'a Journal<'a>,
+}
+
+impl Lesson<'_> {
+    pub fn is_of_pupil(&self, example: &Example<'_>) -> bool {
+        self.pupil.is_some_and(|pupil| example.trial.person() == (pupil.dataset, pupil.subject))
+    }
+}
+
+/// How much signal a fit is given.
+#[derive(Clone, Copy, Debug)]
+pub struct Volume {
+    /// Trials, or decision windows.
+    pub examples: u64,
+    pub channels: u64,
+    pub steps: u64,
+}
+
+impl Volume {
+    pub fn samples(self) -> u64 {
+        self.examples * self.channels * self.steps
+    }
 }
 
 /// A subject to decode, with trials of theirs to take a scale from.

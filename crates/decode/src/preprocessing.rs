@@ -218,6 +218,11 @@ impl Preprocessing {
         self.pipeline().steps()
     }
 
+    /// What is cut at one event: a trial, or each of its decision windows.
+    pub fn examples_an_event(&self) -> usize {
+        self.starts_s(self.stride_s).len().max(1)
+    }
+
     /// The seconds of signal that a trial draws on, its baseline included.
     pub fn span_s(&self) -> f64 {
         let [start, end] = self.window_s;

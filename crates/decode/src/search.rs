@@ -70,6 +70,7 @@ pub struct GridPoint {
 }
 
 /// What one fit showed.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Attempt {
     pub curve: LearningCurve,
     pub metrics: Metrics,

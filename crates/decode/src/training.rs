@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, ops::ControlFlow};
 
 use candle_core::Var;
-use nn::{Loss, Mode, Objective, Parameters, PassRecord, Plan, Score};
+use nn::{Loss, Mode, Objective, Parameters, PassRecord, Plan, Score, Trainer};
 
 use crate::{
     Example, LearningCurve, Lesson, Monitor, Pass, Progress, Result, protocol::split_validation,
@@ -52,27 +52,23 @@ impl<Row, F: Fn(&[&Row], Mode) -> candle_core::Result<Loss>> Objective for Rows<
     }
 }
 
-/// Trains, telling `monitor` of each step, and returns the learning curve.
+/// Trains with checkpoints, telling `monitor` of each step, and returns the learning curve.
 pub(crate) fn train(
+    lesson: &Lesson<'_>,
     parameters: &Parameters,
     trainable: BTreeMap<String, Var>,
     objective: &mut dyn Objective,
     plan: &Plan,
     monitor: Monitor<'_>,
 ) -> Result<LearningCurve> {
-    let mut losses = BTreeMap::new();
-    let outcome = nn::train(parameters, trainable, objective, plan, &mut |event| match event {
+    let trainer = Trainer::new(parameters, trainable, plan);
+    let outcome = lesson.journal.train(trainer, objective, &mut |event, trainer| match event {
         nn::Progress::Step { pass, step, steps, .. } => monitor(Progress {
             fraction: step as f64 / steps as f64,
             activity: format!("pass {pass} of {}", plan.passes),
-            losses: losses.clone(),
+            losses: trainer.curve().last().map(losses).unwrap_or_default(),
         }),
-        nn::Progress::Pass(record) => {
-            losses.insert("training".into(), record.training.loss);
-            losses
-                .extend(record.validation.as_ref().map(|score| ("validation".into(), score.loss)));
-            ControlFlow::Continue(())
-        }
+        nn::Progress::Pass(_) => ControlFlow::Continue(()),
     })?;
     let kept_pass = outcome.best_pass.filter(|_| plan.restore_best).unwrap_or(outcome.curve.len());
     Ok(LearningCurve {
@@ -81,10 +77,14 @@ pub(crate) fn train(
     })
 }
 
+fn losses(record: &PassRecord) -> BTreeMap<String, f64> {
+    let validation = record.validation.as_ref().map(|score| ("validation".into(), score.loss));
+    validation.into_iter().chain([("training".into(), record.training.loss)]).collect()
+}
+
 fn pass(record: &PassRecord) -> Pass {
     let named = |score: &Score| {
-        let parts = score.parts.iter().map(|(name, value)| (name.to_string(), *value));
-        parts.chain([("loss".into(), score.loss)]).collect()
+        score.parts.clone().into_iter().chain([("loss".into(), score.loss)]).collect()
     };
     Pass {
         pass: record.pass,

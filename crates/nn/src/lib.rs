@@ -18,6 +18,7 @@ mod parameters;
 mod random;
 mod schedule;
 mod storage;
+mod trainer;
 mod training;
 
 pub use autograd::Flow;
@@ -31,6 +32,7 @@ pub use optimiser::{Optimiser, UpdateRule};
 pub use parameters::{LoadError, Parameters, Scope, Snapshot};
 pub use random::Rng;
 pub use schedule::Schedule;
+pub use trainer::{Checkpoint, Position, Trainer};
 pub use training::{
     Loss, Objective, Outcome, PassRecord, Plan, Progress, Score, TrainError, train,
 };

@@ -1,9 +1,10 @@
 //! Gradient descent, with clipping folded into the update.
 
 use candle_core::backprop::GradStore;
-use candle_core::{Result, Tensor, Var, bail};
+use candle_core::{Device, Result, Tensor, Var, bail};
 use rayon::prelude::*;
 
+use crate::Snapshot;
 use crate::kernels::dot;
 use crate::kernels::simd::flush;
 use crate::storage::{update_values, with_values};
@@ -91,6 +92,29 @@ impl Optimiser {
             }
             Ok(norm)
         })?
+    }
+
+    /// Copies what the rule has learned of each weight, named by the weight's place in the set.
+    pub(crate) fn moments(&self) -> Result<Snapshot> {
+        let mut moments = Snapshot::new();
+        for (place, slot) in self.slots.iter().enumerate().filter(|(_, s)| !s.mean.is_empty()) {
+            let updates = Tensor::new(i64::from(slot.updates), &Device::Cpu)?;
+            let both = [&*slot.mean, &*slot.mean_square].concat();
+            let both = Tensor::from_vec(both, (2, slot.mean.len()), &Device::Cpu)?;
+            moments
+                .extend([(format!("{place}.updates"), updates), (format!("{place}.means"), both)]);
+        }
+        Ok(moments)
+    }
+
+    pub(crate) fn restore(&mut self, moments: &Snapshot) -> Result<()> {
+        for (place, slot) in self.slots.iter_mut().enumerate() {
+            let get = |name| moments.get(&format!("{place}.{name}"));
+            let Some((updates, both)) = get("updates").zip(get("means")) else { continue };
+            slot.updates = updates.to_scalar::<i64>()? as i32;
+            (slot.mean, slot.mean_square) = (both.get(0)?.to_vec1()?, both.get(1)?.to_vec1()?);
+        }
+        Ok(())
     }
 }
 

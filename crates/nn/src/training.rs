@@ -1,13 +1,16 @@
-//! The training loop that every network shares.
+//! What the training loop takes, and what it reports.
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
 use candle_core::{Tensor, Var};
+use serde::{Deserialize, Serialize};
 
-use crate::{LoadError, Optimiser, Parameters, Rng, Schedule, Snapshot, UpdateRule};
+use crate::{LoadError, Parameters, Schedule, Trainer, UpdateRule};
 
 /// What is to be learned: a network together with its examples.
+///
+/// Whatever it carries from step to step belongs in the [`Parameters`], or checkpoints miss it.
 pub trait Objective {
     /// The number of training examples.
     fn examples(&self) -> usize;
@@ -29,15 +32,16 @@ pub struct Loss {
 }
 
 /// A point on a learning curve. A lower `loss` is better; `parts` are only reported.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Score {
     pub loss: f64,
-    pub parts: BTreeMap<&'static str, f64>,
+    pub parts: BTreeMap<String, f64>,
 }
 
 impl Loss {
     pub fn score(&self) -> candle_core::Result<Score> {
-        Ok(Score { loss: self.total.to_scalar::<f32>()?.into(), parts: self.parts.clone() })
+        let parts = self.parts.iter().map(|(&name, &value)| (name.into(), value)).collect();
+        Ok(Score { loss: self.total.to_scalar::<f32>()?.into(), parts })
     }
 }
 
@@ -46,7 +50,7 @@ impl Score {
     pub fn add_share(&mut self, other: &Self, share: f64) {
         self.loss += share * other.loss;
         for (name, value) in &other.parts {
-            *self.parts.entry(name).or_default() += share * value;
+            *self.parts.entry(name.clone()).or_default() += share * value;
         }
     }
 }
@@ -71,7 +75,7 @@ pub struct Plan {
 }
 
 /// One pass over the examples.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct PassRecord {
     /// Counted from 1.
     pub pass: usize,
@@ -110,7 +114,7 @@ pub enum TrainError {
     Diverged { pass: usize, step: usize },
     #[error("cannot train: {0}")]
     Invalid(&'static str),
-    #[error("cannot restore the best weights: {0}")]
+    #[error("cannot restore earlier weights: {0}")]
     Restore(#[from] LoadError),
     #[error(transparent)]
     Tensor(#[from] candle_core::Error),
@@ -126,37 +130,11 @@ pub fn train(
     plan: &Plan,
     report: &mut dyn FnMut(Progress) -> ControlFlow<()>,
 ) -> Result<Outcome, TrainError> {
-    plan.check(objective.examples()).map_err(TrainError::Invalid)?;
-    let mut report = |progress: Progress| match report(progress) {
-        ControlFlow::Continue(()) => Ok(()),
-        ControlFlow::Break(()) => Err(TrainError::Cancelled),
-    };
-    let mut state = State {
-        optimiser: Optimiser::new(trainable.into_values(), plan.rule, plan.max_gradient_norm),
-        rng: Rng::new(plan.seed).named("training"),
-        step: 0,
-        curve: Vec::new(),
-        best: None,
-    };
-    while !state.is_finished(plan) {
-        let record = state.run_pass(objective, plan, &mut report)?;
-        if let Some(&Score { loss, .. }) = record.validation.as_ref()
-            && state.best.as_ref().is_none_or(|best| loss < best.loss)
-        {
-            let weights = plan.restore_best.then(|| parameters.snapshot()).transpose()?;
-            state.best = Some(Best { pass: record.pass, loss, weights });
-        }
-        report(Progress::Pass(&record))?;
-        state.curve.push(record);
-    }
-    if let Some(Best { weights: Some(weights), .. }) = &state.best {
-        parameters.load(weights)?;
-    }
-    Ok(Outcome { curve: state.curve, best_pass: state.best.map(|best| best.pass) })
+    Trainer::new(parameters, trainable, plan).run(objective, &mut |progress, _| report(progress))
 }
 
 impl Plan {
-    fn check(&self, examples: usize) -> Result<(), &'static str> {
+    pub(crate) fn check(&self, examples: usize) -> Result<(), &'static str> {
         let is_positive = |value: f64| value > 0.0 && value.is_finite();
         if examples == 0 {
             Err("there are no training examples")
@@ -170,72 +148,6 @@ impl Plan {
             Err("patience must be at least 1 pass")
         } else {
             Ok(())
-        }
-    }
-}
-
-/// Everything, beside the weights, that a run carries from one pass to the next.
-struct State {
-    optimiser: Optimiser,
-    rng: Rng,
-    step: usize,
-    curve: Vec<PassRecord>,
-    best: Option<Best>,
-}
-
-struct Best {
-    pass: usize,
-    loss: f64,
-    weights: Option<Snapshot>,
-}
-
-impl State {
-    fn is_finished(&self, plan: &Plan) -> bool {
-        let passes = self.curve.len();
-        let stale = self.best.as_ref().map_or(0, |best| passes - best.pass);
-        passes == plan.passes || plan.patience.is_some_and(|patience| stale >= patience)
-    }
-
-    fn run_pass(
-        &mut self,
-        objective: &mut dyn Objective,
-        plan: &Plan,
-        report: &mut impl FnMut(Progress) -> Result<(), TrainError>,
-    ) -> Result<PassRecord, TrainError> {
-        let (pass, examples) = (self.curve.len() + 1, objective.examples());
-        let batches = examples.div_ceil(plan.batch_size);
-        let steps = plan.passes.saturating_mul(batches);
-        let mut order: Vec<usize> = (0..examples).collect();
-        self.rng.shuffle(&mut order);
-
-        let (mut training, mut learning_rate) = (Score::default(), 0.0);
-        for batch in 0..batches {
-            let indices = &order[batch * examples / batches..(batch + 1) * examples / batches];
-            learning_rate = plan.learning_rate * plan.schedule.factor(self.step, steps);
-            self.step += 1;
-
-            let loss = objective.loss(indices, self.rng.next_u64())?;
-            let score = loss.score()?;
-            self.expect_finite(score.loss)?;
-            let gradient_norm = self.optimiser.step(&loss.total.backward()?, learning_rate)?;
-            self.expect_finite(gradient_norm)?;
-            drop(loss);
-
-            training.add_share(&score, indices.len() as f64 / examples as f64);
-            report(Progress::Step { pass, step: self.step, steps, loss: score.loss })?;
-        }
-        let validation = objective.validate()?;
-        if let Some(score) = &validation {
-            self.expect_finite(score.loss)?;
-        }
-        Ok(PassRecord { pass, learning_rate, training, validation })
-    }
-
-    fn expect_finite(&self, value: f64) -> Result<(), TrainError> {
-        if value.is_finite() {
-            Ok(())
-        } else {
-            Err(TrainError::Diverged { pass: self.curve.len() + 1, step: self.step })
         }
     }
 }

@@ -1,17 +1,19 @@
 //! Fits a method and scores it: the work of one run.
 
+mod fitting;
 mod outcome;
 mod scoring;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use self::fitting::Meter;
 pub use self::outcome::{Averaged, FoldOutcome, FoldReport, Outcome, TrialScore};
 use crate::{
-    Catalog, Corpus, EARLIEST_TRIALS, Error, Example, Fit, Lesson, Model, Monitor, Progress,
-    Protocol, Pupil, Recipe, Result, Signal, Stage, methods,
+    Catalog, Corpus, EARLIEST_TRIALS, Error, Example, Journal, Lesson, Model, Monitor, Protocol,
+    Pupil, Recipe, Result, Signal, Stage,
     protocol::split_validation,
-    search::{Attempt, Search, SearchReport},
+    search::{Search, SearchReport},
     speller::SpellerMatrix,
 };
 
@@ -23,6 +25,7 @@ pub struct Experiment<'a> {
     /// The model to start from, if any.
     pub parent: Option<&'a Model>,
     pub extras: &'a Extras,
+    pub journal: &'a Journal<'a>,
 }
 
 /// What a run does besides one fit and the scores of single trials.
@@ -37,22 +40,15 @@ pub struct Extras {
     pub rejection_thresholds: Vec<f64>,
 }
 
-/// Makes the progress of a run from that of each of its fits.
-struct Meter<'a> {
-    monitor: Monitor<'a>,
-    fits: usize,
-    done: usize,
-}
-
 impl Experiment<'_> {
     /// Learns from the whole catalog. There is no test, so the scores are the validation part's.
     pub fn pretrain(&self, monitor: Monitor<'_>) -> Result<Outcome> {
         let examples = self.corpus.examples(self.catalog.trials());
         let lesson = Lesson { stage: Stage::Pretrain, ..self.lesson(&examples, None) };
-        let fit = self.fit(self.recipe, &lesson, &mut Meter { monitor, fits: 1, done: 0 })?;
+        let fit = self.fit(self.recipe, &lesson, &mut Meter::new(monitor, 1))?;
         let validation = fit.validation.clone();
         let scored = self.score("the validation part", self.recipe, &lesson, fit, &validation)?;
-        Ok(Outcome { speller: Vec::new(), ..self.sum_up(vec![scored]) })
+        Ok(Outcome { speller: Vec::new(), stopping: Vec::new(), ..self.sum_up(vec![scored]) })
     }
 
     /// Trains and tests one subject's model on each fold of the protocol.
@@ -67,7 +63,7 @@ impl Experiment<'_> {
         let earliest = self.earliest(person);
         let pupil = Pupil { dataset: person.0, subject, earliest: &earliest };
         let fits = folds.len() * self.extras.search.as_ref().map_or(1, Search::fits);
-        let mut meter = Meter { monitor, fits, done: 0 };
+        let mut meter = Meter::new(monitor, fits);
 
         let mut scored = Vec::new();
         for fold in folds {
@@ -109,19 +105,26 @@ impl Experiment<'_> {
         }
         let (lesson, validate) = (self.lesson(&learn, whole.pupil), self.tiles(validate));
         search.run(&mut |settings| {
-            let recipe = self.recipe.with(settings, lesson.stage)?;
-            let fit = self.fit(&recipe, &lesson, meter)?;
-            let report = self.score("", &recipe, &lesson, fit, &validate)?.outcome.report;
-            Ok(Attempt { curve: report.curve, metrics: report.metrics })
+            self.attempt(&self.recipe.with(settings, lesson.stage)?, &lesson, &validate, meter)
         })
     }
 
     fn lesson<'a>(&'a self, examples: &'a [Example<'a>], pupil: Option<Pupil<'a>>) -> Lesson<'a> {
-        let Self { recipe, seed, parent, .. } = *self;
+        let Self { recipe, seed, parent, journal, .. } = *self;
         let stage = if parent.is_some() { Stage::Finetune } else { Stage::Evaluate };
         let (classes, frequencies) = (self.catalog.classes(), self.catalog.frequencies());
         let preprocessing = &recipe.preprocessing;
-        Lesson { stage, examples, classes, frequencies, pupil, parent, preprocessing, seed }
+        Lesson {
+            stage,
+            examples,
+            classes,
+            frequencies,
+            pupil,
+            parent,
+            preprocessing,
+            seed,
+            journal,
+        }
     }
 
     /// Without the decision windows that slide: those that are scored do not overlap.
@@ -129,37 +132,6 @@ impl Experiment<'_> {
         let tiles = self.recipe.preprocessing.starts_s(None);
         examples.retain(|example| example.start_s.is_none_or(|start| tiles.contains(&start)));
         examples
-    }
-
-    fn fit<'a>(
-        &self,
-        recipe: &Recipe,
-        lesson: &Lesson<'a>,
-        meter: &mut Meter<'_>,
-    ) -> Result<Fit<'a>> {
-        let (done, fits) = (meter.done, meter.fits);
-        meter.done += 1;
-        let mut monitor = |Progress { fraction, activity, losses }| {
-            let activity =
-                if fits > 1 { format!("fit {} of {fits}, {activity}", done + 1) } else { activity };
-            (meter.monitor)(Progress {
-                fraction: (done as f64 + fraction) / fits as f64,
-                activity,
-                losses,
-            })
-        };
-        // A method that needs no passes never asks, so this is where its run can be stopped.
-        if monitor(Progress {
-            fraction: 0.0,
-            activity: "fitting".into(),
-            losses: Default::default(),
-        })
-        .is_break()
-        {
-            return Err(Error::Stopped);
-        }
-        recipe.require_enough(lesson.examples, self.catalog.classes())?;
-        methods::named(&recipe.method)?.fit(recipe, lesson, &mut monitor)
     }
 
     fn earliest(&self, person: (&str, &str)) -> Vec<Signal<'_>> {

@@ -11,7 +11,7 @@ use utoipa::{
 
 use crate::{
     Decoder, Error, Fields, Fit, Lesson, Method, MethodRequest, Model, Monitor, Preprocessing,
-    Purpose, Recipe, Result, Stage, labels::Paradigm, search::Search, settings::overlay,
+    Purpose, Recipe, Result, Stage, Volume, labels::Paradigm, search::Search, settings::overlay,
 };
 
 /// A method, as `/v1/methods` lists it.
@@ -46,6 +46,7 @@ pub trait AnyMethod: Sync {
     fn change(&self, recipe: &Recipe, changes: &Fields) -> Result<Value>;
     fn validate(&self, stage: Stage, recipe: &Recipe) -> Result<()>;
     fn fewest_trials(&self, recipe: &Recipe) -> Result<usize>;
+    fn working_bytes(&self, recipe: &Recipe, volume: Volume) -> Result<u64>;
     fn fit<'a>(&self, recipe: &Recipe, lesson: &Lesson<'a>, monitor: Monitor) -> Result<Fit<'a>>;
     fn load(&self, model: &Model) -> Result<Box<dyn Decoder>>;
 }
@@ -111,9 +112,17 @@ impl<M: Method> AnyMethod for Entry<M> {
         if !M::STAGES.contains(&stage) {
             return Err(unfit(format!("{} cannot {}", M::NAME, stage.name())));
         }
-        let parent = parent.map(Self::settings).transpose()?;
+        if let Some(other) =
+            parent.filter(|parent| parent.method != M::NAME && !M::ADOPTS_ANY_MODEL)
+        {
+            let problem =
+                format!("the model's method is {}: give that, `auto`, or none", other.method);
+            return Err(Error::field("name", problem));
+        }
+        let parent =
+            parent.filter(|parent| parent.method == M::NAME).map(Self::settings).transpose()?;
         let settings = overlay(&M::defaults(stage, given, parent.as_ref())?, given)?;
-        Ok((to_value(&settings)?, settings.preprocessing()))
+        Ok((to_value(&settings)?, settings.preprocessing_for(paradigm)))
     }
 
     fn change(&self, recipe: &Recipe, changes: &Fields) -> Result<Value> {
@@ -130,6 +139,10 @@ impl<M: Method> AnyMethod for Entry<M> {
 
     fn fewest_trials(&self, recipe: &Recipe) -> Result<usize> {
         Ok(Self::settings(recipe)?.fewest_trials())
+    }
+
+    fn working_bytes(&self, recipe: &Recipe, volume: Volume) -> Result<u64> {
+        Ok(Self::settings(recipe)?.working_bytes(volume))
     }
 
     fn load(&self, model: &Model) -> Result<Box<dyn Decoder>> {

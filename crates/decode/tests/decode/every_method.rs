@@ -4,10 +4,15 @@ use std::ops::ControlFlow;
 
 use candle_core::Tensor;
 use eeg::{Electrode, Recording, simulate::Setup};
-use evoked_decode::{Error, Experiment, Model, Monitor, Outcome, Protocol, Result, Stage, methods};
+use evoked_decode::{
+    Error, Experiment, Journal, Model, Monitor, Outcome, Protocol, Result, Stage, methods,
+};
 use serde_json::{Value, json};
 
-use crate::support::{Dataset, classes, recipe};
+use crate::{
+    checkpoints::interrupted,
+    support::{Dataset, classes, recipe},
+};
 
 const THREE: &str = "Fz Cz Pz";
 const SIXTY_FOUR: &str = "Fp1 Fpz Fp2 AF7 AF3 AFz AF4 AF8 F7 F5 F3 F1 Fz F2 F4 F6 F8 FT7 FC5 FC3 \
@@ -50,8 +55,17 @@ pub fn bridged() -> Dataset {
     Dataset::new("bridged", vec![("1".into(), "1".into(), same.unwrap())])
 }
 
-/// Trains on the first half of the trials, and tests on the second.
 fn watch(dataset: &Dataset, request: &Value, monitor: Monitor<'_>) -> Result<Outcome> {
+    resume(dataset, request, &Journal::default(), monitor)
+}
+
+/// Trains on the first half of the trials, and tests on the second.
+fn resume(
+    dataset: &Dataset,
+    request: &Value,
+    journal: &Journal<'_>,
+    monitor: Monitor<'_>,
+) -> Result<Outcome> {
     let recipe = &recipe(request.clone(), Stage::Evaluate, None)?;
     // To an SSVEP method, the two classes are flickers that evoke nothing.
     let flickers = classes()
@@ -63,7 +77,7 @@ fn watch(dataset: &Dataset, request: &Value, monitor: Monitor<'_>) -> Result<Out
     let halves =
         Protocol::Chronological { test_fraction: 0.5, train_trials: None, pool_others: false };
     let extras = &Default::default();
-    Experiment { recipe, seed: 1, catalog, corpus, parent: None, extras }
+    Experiment { recipe, seed: 1, catalog, corpus, parent: None, extras, journal }
         .test(&halves, "1", monitor)
 }
 
@@ -104,6 +118,16 @@ fn the_same_seed_gives_the_same_model_file() {
     for request in requests() {
         let [first, second] = [(); 2].map(|()| run(&dataset, &request).folds.remove(0).file);
         assert!(first == second, "{request}");
+    }
+}
+
+#[test]
+fn a_stopped_run_goes_on_to_the_same_model_file() {
+    let dataset = simulated(THREE, 80);
+    for request in requests() {
+        let (undisturbed, resumed) =
+            interrupted(|journal, monitor| resume(&dataset, &request, journal, monitor));
+        assert!(undisturbed.folds[0].file == resumed.folds[0].file, "{request}");
     }
 }
 

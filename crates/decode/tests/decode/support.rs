@@ -134,6 +134,7 @@ impl Dataset {
             corpus,
             parent,
             extras: &Default::default(),
+            journal: &Default::default(),
         };
         let test =
             |trials: &[Trial]| {

@@ -5,14 +5,19 @@ use std::collections::BTreeMap;
 use nn::{Loss, Mode, Parameters};
 
 use super::{
-    Autoencoder, Batch, Course, Intake,
+    Autoencoder, Batch, Course, Heads, Intake,
     fitted::{DecoderState, State, scaled_by_earliest},
     frames::{self, Frames, Scale, Scaling},
 };
 use crate::{
-    Example, Fit, Lesson, Model, Monitor, Result, Tensors,
+    Example, Fit, Lesson, Model, Monitor, Result, Volume,
     training::{self, Rows, Weight},
 };
+
+/// The memory that trials take on the grid, with a quarter more to estimate their scales.
+pub fn grid_bytes(volume: Volume) -> u64 {
+    5 * Volume { channels: eeg::grid::CELLS as u64, ..volume }.samples()
+}
 
 /// `architecture` gives the network for a number of datasets.
 pub fn fit<'a, N: Autoencoder>(
@@ -35,8 +40,9 @@ pub fn fit<'a, N: Autoencoder>(
     let mut parameters = Parameters::new(lesson.seed);
     let network = N::build(parameters.root(), &state.architecture)?;
     if let Some(parent) = lesson.parent {
-        let weights = inherit::<N>(course, parent, &state.datasets[0], parameters.snapshot()?)?;
-        parameters.load(&weights)?;
+        let own = State::<N>::of(parent)?.own_head(&state.datasets[0]);
+        let head = if course.shares_head { Some(0) } else { own };
+        parameters.load(&Heads::inherit(&parent.tensors, head, parameters.snapshot()?))?;
     }
 
     let (learn, validation) =
@@ -49,7 +55,8 @@ pub fn fit<'a, N: Autoencoder>(
         loss: |rows: &[&Row], mode| loss(&network, course, rows, mode),
     };
     let trainable = parameters.trainable_under(&[if course.freeze_encoder { "heads" } else { "" }]);
-    let curve = training::train(&parameters, trainable, &mut objective, &course.plan, monitor)?;
+    let curve =
+        training::train(lesson, &parameters, trainable, &mut objective, &course.plan, monitor)?;
 
     Ok(Fit {
         tensors: parameters.snapshot()?,
@@ -59,30 +66,6 @@ pub fn fit<'a, N: Autoencoder>(
         validation,
         warnings,
     })
-}
-
-/// The parent's weights, with the one head that fine-tuning starts from.
-///
-/// That is the dataset's own or the shared one. Another dataset's would mislead, since the latency
-/// and even the sign of the response differ between set-ups, so the head of `fresh` stays.
-fn inherit<N: Autoencoder>(
-    course: &Course,
-    parent: &Model,
-    dataset: &str,
-    fresh: Tensors,
-) -> Result<Tensors> {
-    let head = if course.shares_head { Some(0) } else { State::<N>::of(parent)?.own_head(dataset) };
-    let is_head = |name: &str| name.starts_with("heads.");
-    let mut weights = parent.tensors.clone();
-    weights.retain(|name, _| !is_head(name));
-    for (name, untrained) in fresh.into_iter().filter(|(name, _)| is_head(name)) {
-        let tensor = match head {
-            Some(head) => parent.tensors.get(&name.replace(".0.", &format!(".{head}."))).cloned(),
-            None => Some(untrained),
-        };
-        weights.extend(tensor.map(|tensor| (name, tensor)));
-    }
-    Ok(weights)
 }
 
 fn decoder_state<N: Autoencoder>(course: &Course, parent: Option<&Model>) -> Result<DecoderState> {

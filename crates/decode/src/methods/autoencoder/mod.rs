@@ -15,7 +15,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 pub use self::{
     fit::{fit, grid_bytes},
-    fitted::load,
+    fitted::{load, scaled_by_earliest},
     heads::Heads,
     loss::{Batch, LossWeights, loss},
 };

@@ -48,8 +48,14 @@ pub fn fit<'a>(
         loss,
     };
     let plan = regime.plan(lesson.seed);
-    let curve =
-        training::train(&parameters, parameters.trainable(), &mut objective, &plan, monitor)?;
+    let curve = training::train(
+        lesson,
+        &parameters,
+        parameters.trainable(),
+        &mut objective,
+        &plan,
+        monitor,
+    )?;
 
     Ok(Fit {
         tensors: parameters.snapshot()?,

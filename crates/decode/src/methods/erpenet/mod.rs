@@ -9,8 +9,11 @@ use self::{network::ErpeNet, settings::Preset};
 use super::autoencoder::{self, Course, Intake, frames};
 use crate::{
     Decoder, Error, Fields, Fit, Lesson, Method, Model, Monitor, Paradigm, Preprocessing, Result,
-    Stage,
+    Stage, Volume,
 };
+
+/// The activations of one step of one trial, with their gradients.
+const BYTES_A_STEP: u64 = 40_000;
 
 impl Method for Settings {
     const NAME: &str = "erpenet";
@@ -37,6 +40,10 @@ impl Method for Settings {
 
     fn validate(&self, stage: Stage, preprocessing: &Preprocessing) -> Result<()> {
         self.check(stage, preprocessing.steps())
+    }
+
+    fn working_bytes(&self, volume: Volume) -> u64 {
+        autoencoder::grid_bytes(volume) + self.batch_size as u64 * volume.steps * BYTES_A_STEP
     }
 
     fn fit<'a>(&self, lesson: &Lesson<'a>, monitor: Monitor<'_>) -> Result<Fit<'a>> {

@@ -121,7 +121,8 @@ fn pretrained_sslc_ae() -> Model {
     let recipe = &recipe(method, Stage::Pretrain, None).unwrap();
     let (catalog, corpus) = (&dataset.catalog(), &dataset.corpus(recipe).unwrap());
     let extras = &Default::default();
-    let experiment = Experiment { recipe, seed: 1, catalog, corpus, parent: None, extras };
+    let journal = &Default::default();
+    let experiment = Experiment { recipe, seed: 1, catalog, corpus, parent: None, extras, journal };
     model_of(&experiment.pretrain(&mut |_| ControlFlow::Continue(())).unwrap())
 }
 

@@ -1,0 +1,127 @@
+//! Checkpoints, from which a run that was stopped goes on to the same result.
+//!
+//! A run is a fixed sequence of fits, and a fit may train several networks in turn. Resuming
+//! replays that sequence: a finished fit or network is read back, and the unfinished one goes on
+//! after its last saved step. So a method has nothing to save or to restore itself.
+
+mod page;
+
+use std::{
+    ops::ControlFlow,
+    sync::{Mutex, MutexGuard, PoisonError},
+};
+
+use nn::{Checkpoint, Objective, TrainError, Trainer};
+use serde::{Serialize, de::DeserializeOwned};
+
+use self::page::Page;
+use crate::{Error, Result, Tensors};
+
+/// Where a run keeps its checkpoints, one for each fit.
+pub trait Shelf: Sync {
+    fn take(&self, name: &str) -> Option<Vec<u8>>;
+
+    /// Replaces the file of that name.
+    fn put(&self, name: &str, file: Vec<u8>);
+
+    /// Whether a training should spend the time to save itself now.
+    fn is_due(&self) -> bool;
+}
+
+/// The checkpoints of one run. The default keeps none.
+#[derive(Default)]
+pub struct Journal<'a> {
+    shelf: Option<&'a dyn Shelf>,
+    fit: Mutex<OpenFit>,
+}
+
+#[derive(Default)]
+struct OpenFit {
+    name: String,
+    networks: Vec<Checkpoint>,
+    /// How many of its networks the fit has come to.
+    begun: usize,
+}
+
+impl<'a> Journal<'a> {
+    pub fn on(shelf: &'a dyn Shelf) -> Self {
+        Self { shelf: Some(shelf), fit: Mutex::default() }
+    }
+
+    /// The result of `fit`, which is not called if the shelf has that under `name`.
+    pub fn once<T: Serialize + DeserializeOwned>(
+        &self,
+        name: &str,
+        fit: impl FnOnce() -> Result<(T, Tensors)>,
+    ) -> Result<(T, Tensors)> {
+        let Some(shelf) = self.shelf else { return fit() };
+        let networks = match shelf.take(name).and_then(|file| Page::read(&file)) {
+            Some(Page::Finished(summary, tensors)) => return Ok((summary, tensors)),
+            Some(Page::Unfinished(networks)) => networks,
+            None => Vec::new(),
+        };
+        *self.open_fit() = OpenFit { name: name.into(), networks, begun: 0 };
+        let result = fit();
+        match &result {
+            Ok((summary, tensors)) => shelf.put(name, page::finished(summary, tensors)?),
+            Err(Error::Stopped) => self.open_fit().save(shelf)?,
+            Err(_) => {}
+        }
+        *self.open_fit() = OpenFit::default();
+        result
+    }
+
+    /// Runs the open fit's next training, from its checkpoint if it has one.
+    pub fn train(
+        &self,
+        mut trainer: Trainer<'_>,
+        objective: &mut dyn Objective,
+        report: &mut dyn FnMut(nn::Progress, &Trainer) -> ControlFlow<()>,
+    ) -> Result<nn::Outcome> {
+        let Some(shelf) = self.shelf else { return Ok(trainer.run(objective, report)?) };
+        self.open_fit().begin(&mut trainer)?;
+        let mut failure = None;
+        let outcome = trainer.run(objective, &mut |progress, trainer| {
+            report(progress, trainer)?;
+            if shelf.is_due() {
+                let mut fit = self.open_fit();
+                failure = fit.note(trainer).and_then(|()| fit.save(shelf)).err();
+            }
+            if failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        if let Ok(_) | Err(TrainError::Cancelled) = outcome {
+            self.open_fit().note(&trainer)?;
+        }
+        failure.map_or_else(|| Ok(outcome?), Err)
+    }
+
+    fn open_fit(&self) -> MutexGuard<'_, OpenFit> {
+        self.fit.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl OpenFit {
+    fn begin(&mut self, trainer: &mut Trainer<'_>) -> Result<(), TrainError> {
+        if let Some(checkpoint) = self.networks.get(self.begun) {
+            trainer.restore(checkpoint)?;
+        }
+        self.begun += 1;
+        Ok(())
+    }
+
+    fn note(&mut self, trainer: &Trainer<'_>) -> Result<()> {
+        let checkpoint = trainer.checkpoint()?;
+        match self.networks.get_mut(self.begun - 1) {
+            Some(earlier) => *earlier = checkpoint,
+            None => self.networks.push(checkpoint),
+        }
+        Ok(())
+    }
+
+    fn save(&self, shelf: &dyn Shelf) -> Result<()> {
+        if !self.networks.is_empty() {
+            shelf.put(&self.name, page::unfinished(&self.networks)?);
+        }
+        Ok(())
+    }
+}
