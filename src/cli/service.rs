@@ -1,6 +1,11 @@
 //! The commands that run the service, whole or in parts.
 
-use std::{net::IpAddr, num::NonZeroU8, path::PathBuf, time::Duration};
+use std::{
+    net::IpAddr,
+    num::{NonZeroU8, NonZeroU64},
+    path::PathBuf,
+    time::Duration,
+};
 
 use anyhow::{Context, Result};
 use store::Store;
@@ -28,6 +33,12 @@ pub struct Up {
     /// The operator's key. By default one is made, and kept as `admin.key` in the folder.
     #[arg(long, env = "EVOKED_ADMIN_KEY", hide_env_values = true)]
     admin_key: Option<String>,
+    /// Keeps the objects elsewhere: in another folder, or at s3://bucket/prefix.
+    #[arg(long)]
+    store_url: Option<String>,
+    /// Fills a new folder from what `evoked backup` made.
+    #[arg(long, value_name = "BACKUP")]
+    restore: Option<PathBuf>,
     #[command(flatten)]
     limits: Limits,
 }
@@ -59,6 +70,16 @@ pub struct Worker {
     #[arg(long, env = "EVOKED_LEASE_SECONDS", default_value_t = 15)]
     #[arg(value_parser = clap::value_parser!(u16).range(2..))]
     lease_seconds: u16,
+    /// The time between a training's checkpoints, which is what a crash can cost.
+    #[arg(long, env = "EVOKED_CHECKPOINT_SECONDS", default_value = "5", value_parser = seconds)]
+    checkpoint_seconds: Duration,
+    /// How many workers may die over one run or upload before it fails.
+    #[arg(long, env = "EVOKED_MAX_ATTEMPTS", default_value_t = 5)]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..))]
+    max_attempts: u16,
+    /// The memory that this worker may use. By default its container's, or else the machine's.
+    #[arg(long, env = "EVOKED_MEMORY_BYTES")]
+    memory_bytes: Option<NonZeroU64>,
 }
 
 #[derive(clap::Args)]
@@ -104,6 +125,8 @@ impl Up {
             port: self.port,
             workers: self.workers.into(),
             admin_key: self.admin_key.clone(),
+            store_url: self.store_url.clone(),
+            backup: self.restore.as_deref(),
             max_upload_bytes: self.limits.max_upload_bytes,
             quiet,
         };
@@ -133,8 +156,15 @@ impl Worker {
         let threads = super::use_threads(self.threads)?;
         let store = self.services.connect().await?;
         let shutdown = shutdown_signal()?;
-        tracing::info!(threads, pid = std::process::id(), "the worker is ready");
-        workers::work(&store, Duration::from_secs(self.lease_seconds.into()), shutdown).await;
+        let memory_bytes = self.memory_bytes.map(u64::from).or_else(workers::memory::available);
+        let limits = workers::Limits {
+            lease_term: Duration::from_secs(self.lease_seconds.into()),
+            checkpoint_interval: self.checkpoint_seconds,
+            most_attempts: self.max_attempts.into(),
+            memory_bytes: memory_bytes.unwrap_or(u64::MAX),
+        };
+        tracing::info!(threads, memory_bytes, pid = std::process::id(), "the worker is ready");
+        workers::work(&store, limits, shutdown).await;
         Ok(())
     }
 }
@@ -153,6 +183,11 @@ impl Services {
         let cure = "cannot start: check DATABASE_URL, REDIS_URL and EVOKED_STORE_URL";
         Store::connect(&settings).await.context(cure)
     }
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|seconds| (0.01..=86_400.0).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("give seconds, from 0.01 to 86400")
 }
 
 /// Resolves on SIGINT or SIGTERM. Either is caught from this call on, not from the first poll.

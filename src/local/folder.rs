@@ -49,7 +49,7 @@ impl Folder {
         match fs::read_to_string(self.root.join(name)) {
             Ok(secret) => Ok(secret.trim().to_owned()),
             Err(error) if error.kind() == ErrorKind::NotFound => {
-                let secret = store::labs::generate_key();
+                let secret = store::keys::generate();
                 self.write_private(name, &format!("{secret}\n"))?;
                 Ok(secret)
             }

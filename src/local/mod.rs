@@ -16,19 +16,25 @@ use std::{
 use actix_web::dev::ServerHandle;
 use anyhow::{Context, Result, bail};
 use rustix::process::Signal;
-use store::Store;
+use store::{Store, backup::Site};
 
 use self::{folder::Folder, supervise::Supervised};
 use crate::api;
 
 /// Long enough for Postgres to recover from a crash.
 const STARTUP_LIMIT: Duration = Duration::from_secs(120);
+/// Unless it is set, the workers share the memory equally, as they do the cores.
+const MEMORY: &str = "EVOKED_MEMORY_BYTES";
 
 pub struct Options<'a> {
     pub folder: &'a Path,
     pub port: u16,
     pub workers: usize,
     pub admin_key: Option<String>,
+    /// By default `objects` in the folder.
+    pub store_url: Option<String>,
+    /// One to start from.
+    pub backup: Option<&'a Path>,
     pub max_upload_bytes: u64,
     /// Sends the workers' logs to a file in the folder, and not to the terminal.
     pub quiet: bool,
@@ -56,10 +62,13 @@ impl Installation {
         let [postgres_port, redis_port] = free_ports()?;
         let (postgres, database_url) = postgres::start(&folder, postgres_port).await?;
         let (redis, redis_url) = redis::start(&folder, redis_port)?;
-        let store_url = folder.subfolder("objects")?.display().to_string();
+        let store_url = match options.store_url {
+            Some(url) => url,
+            None => folder.subfolder("objects")?.display().to_string(),
+        };
         let settings = store::Settings { database_url, redis_url, store_url };
         let services = vec![postgres, redis];
-        let store = connect(&settings, &services).await?;
+        let store = connect(&settings, options.backup, &services).await?;
 
         let environment = [
             ("DATABASE_URL", settings.database_url),
@@ -82,6 +91,11 @@ impl Installation {
     }
 }
 
+/// With the newest Postgres on this machine, whose `pg_dump` reads every older server too.
+pub fn site<'a>(database_url: &'a str, store_url: &'a str) -> Site<'a> {
+    Site { database_url, store_url, programs: programs::postgres_folder(None).unwrap_or_default() }
+}
+
 /// Both are held until both are known, so they differ.
 fn free_ports() -> Result<[u16; 2]> {
     let bind = || TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).context("cannot find a free port");
@@ -89,10 +103,14 @@ fn free_ports() -> Result<[u16; 2]> {
     Ok([first.local_addr()?.port(), second.local_addr()?.port()])
 }
 
-async fn connect(settings: &store::Settings, services: &[Supervised]) -> Result<Store> {
+async fn connect(
+    settings: &store::Settings,
+    mut backup: Option<&Path>,
+    services: &[Supervised],
+) -> Result<Store> {
     let deadline = Instant::now() + STARTUP_LIMIT;
     loop {
-        let obstacle = match migrated(settings).await {
+        let obstacle = match prepared(settings, &mut backup).await {
             Ok(store) => match store.absent_services().await.first() {
                 None => return Ok(store),
                 Some(service) => format!("{service} does not answer"),
@@ -110,7 +128,12 @@ async fn connect(settings: &store::Settings, services: &[Supervised]) -> Result<
     }
 }
 
-async fn migrated(settings: &store::Settings) -> store::Result<Store> {
+/// Takes the `backup` once it is restored.
+async fn prepared(settings: &store::Settings, backup: &mut Option<&Path>) -> store::Result<Store> {
+    if let Some(folder) = backup {
+        site(&settings.database_url, &settings.store_url).restore(folder).await?;
+        *backup = None;
+    }
     store::migrate(&settings.database_url).await?;
     Store::connect(settings).await
 }
@@ -124,10 +147,12 @@ fn start_workers(
     let program = std::env::current_exe()?;
     let scratch = folder.emptied_subfolder("scratch")?;
     let threads = (crate::cores() / count.max(1)).max(1).to_string();
+    let memory = workers::memory::available().filter(|_| std::env::var_os(MEMORY).is_none());
+    let memory = memory.map(|bytes| (MEMORY, (bytes / count.max(1) as u64).to_string()));
     let start = |_| {
         let mut worker = tether::command(Signal::TERM, None, &program)?;
         worker.args(["worker", "--threads", &threads]);
-        worker.envs(environment.iter().cloned()).env("TMPDIR", &scratch);
+        worker.envs(environment.iter().cloned()).envs(memory.clone()).env("TMPDIR", &scratch);
         worker.env_remove("EVOKED_ADMIN_KEY");
         if quiet {
             worker.stderr(folder.log("workers")?);

@@ -9,7 +9,7 @@ pub fn start(folder: &Folder, port: u16) -> Result<(Supervised, String)> {
         .into_iter()
         .find_map(|name| super::programs::on_path(name).next())
         .context("redis-server is not installed: run scripts/setup, or install Redis 6 or later")?;
-    let password = store::labs::generate_key();
+    let password = store::keys::generate();
     let config = format!("bind 127.0.0.1\nport {port}\nrequirepass {password}\nsave \"\"\n");
 
     let mut redis = tether::command(Signal::TERM, None, &program)?;

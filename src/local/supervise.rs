@@ -10,7 +10,7 @@ use tokio::{
 };
 
 const RESTART_DELAY: Duration = Duration::from_millis(500);
-const GRACE: Duration = Duration::from_secs(10);
+const GRACE: Duration = Duration::from_secs(15);
 /// A process that ends sooner than this never got going.
 const SHORT_LIFE: Duration = Duration::from_secs(5);
 

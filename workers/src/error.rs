@@ -1,6 +1,6 @@
 use std::time::{Duration, Instant};
 
-/// How long a worker waits for an absent service before it fails its task.
+/// How long a worker waits for an absent service before it gives its task up.
 const PATIENCE: Duration = Duration::from_secs(15 * 60);
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -15,6 +15,8 @@ pub enum Error {
     NotReady(String),
     #[error("`{field}`: this lab has no {kind} {id}")]
     NotFound { field: &'static str, kind: &'static str, id: uuid::Uuid },
+    #[error("`model`: this lab has no model {0}")]
+    NoSuchModel(store::models::ModelRef),
     #[error(transparent)]
     Store(#[from] store::Error),
     #[error("internal error: {0:#}")]

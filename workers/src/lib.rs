@@ -2,8 +2,10 @@
 
 pub mod inference;
 pub mod jobs;
+pub mod memory;
 pub mod quality;
 
+mod checkpoints;
 mod error;
 mod ingest;
 mod name;
@@ -18,4 +20,4 @@ pub use name::Name;
 pub use plan::{DataRef, Plan};
 pub use run::StoredFold;
 pub use selection::{classes, labels, require_ready};
-pub use worker::work;
+pub use worker::{Limits, work};

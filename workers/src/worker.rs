@@ -6,39 +6,55 @@ use store::{
     Alarm, Store, recordings, runs,
     tasks::{self, Lease, Queue},
 };
-use tokio::sync::watch;
+use tokio::{sync::watch, time::timeout};
 use tracing::Instrument;
 
-use crate::{Error, Result, error::patiently, ingest, run};
+use crate::{
+    Error, Result,
+    checkpoints::{self, Shelf},
+    error::patiently,
+    ingest, run,
+};
 
 /// Renewing is also how a worker hears of a cancellation, so it is frequent.
 const RENEWAL_INTERVAL: Duration = Duration::from_millis(500);
-/// A task that has outlived this many workers probably kills them.
-const MOST_LOST_LEASES: i32 = 5;
+/// For a training to end its step, and again for its checkpoint to be stored.
+const GRACE: Duration = Duration::from_secs(4);
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// Another worker takes a task over when its lease has not been renewed for this long.
+    pub lease_term: Duration,
+    pub checkpoint_interval: Duration,
+    /// A task that has outlived this many workers probably kills them.
+    pub most_attempts: i32,
+    pub memory_bytes: u64,
+}
 
 /// Carries out one run and one ingest at a time, until `shutdown`. Then it hands both back.
-///
-/// Another worker takes a task over when its lease has not been renewed for `lease_term`.
-pub async fn work(store: &Store, lease_term: Duration, shutdown: impl Future<Output = ()>) {
+pub async fn work(store: &Store, limits: Limits, shutdown: impl Future<Output = ()>) {
     let (stop, stopping) = watch::channel(());
     tokio::join!(
-        serve(store, Queue::Ingest, lease_term, stopping.clone()),
-        serve(store, Queue::Runs, lease_term, stopping),
+        serve(store, Queue::Ingest, limits, stopping.clone()),
+        serve(store, Queue::Runs, limits, stopping),
         async {
-            shutdown.await;
+            tokio::select! {
+                () = shutdown => {}
+                never = store::removal::keep_collecting(store) => match never {},
+            }
             drop(stop);
         },
     );
 }
 
-async fn serve(store: &Store, queue: Queue, term: Duration, mut stopping: watch::Receiver<()>) {
+async fn serve(store: &Store, queue: Queue, limits: Limits, mut stopping: watch::Receiver<()>) {
     let mut alarm = Alarm::new(store, queue);
     while stopping.has_changed().is_ok() {
-        let claimed = tasks::claim(store, queue, term).await;
+        let claimed = tasks::claim(store, queue, limits.lease_term).await;
         match claimed.inspect_err(|error| tracing::warn!(%error, "cannot look for work")) {
             Ok(Some(lease)) => {
-                let span = tracing::info_span!("task", ?queue, id = %lease.task, lease.attempt);
-                attend(queue, &lease, &mut stopping).instrument(span).await;
+                let task = Task { store, queue, lease: &lease, limits };
+                task.attend(&mut stopping).instrument(task.span()).await;
             }
             Ok(None) | Err(_) => tokio::select! {
                 () = alarm.wait() => {}
@@ -48,52 +64,105 @@ async fn serve(store: &Store, queue: Queue, term: Duration, mut stopping: watch:
     }
 }
 
-async fn attend(queue: Queue, lease: &Lease, stopping: &mut watch::Receiver<()>) {
-    tracing::info!("started");
-    let ending = tokio::select! {
-        biased;
-        ending = carry_out(queue, lease) => Some(ending),
-        lost = keep_alive(lease) => Some(Err(lost.into())),
-        _ = stopping.changed() => None,
-    };
-    // By now the work above is dropped, and with it any row lock that it held.
-    let ending = match ending {
-        Some(ending) => ending,
-        None => hand_back(queue, lease).await.map(|()| "handed back").map_err(Error::from),
-    };
-    match ending {
-        Ok(ending) => tracing::info!("{ending}"),
-        Err(Error::Store(store::Error::LeaseLost)) => tracing::info!("cancelled or taken over"),
-        Err(error) => tracing::error!(%error, "left for its lease to run out"),
+#[derive(Clone, Copy)]
+struct Task<'a> {
+    store: &'a Store,
+    queue: Queue,
+    lease: &'a Lease,
+    limits: Limits,
+}
+
+enum Ending {
+    Finished,
+    Failed,
+    /// The worker cannot go on, through no fault of the task.
+    Interrupted,
+}
+
+impl Task<'_> {
+    /// At the level of errors, so that every line that is logged at all carries the ids.
+    fn span(self) -> tracing::Span {
+        let (id, attempt, lab) = (self.lease.task, self.lease.attempt, self.lease.lab());
+        match self.queue {
+            Queue::Ingest => tracing::error_span!("ingest", recording_id = %id, attempt, %lab),
+            Queue::Runs => tracing::error_span!("run", run_id = %id, attempt, %lab),
+        }
     }
-}
 
-async fn carry_out(queue: Queue, lease: &Lease) -> Result<&'static str> {
-    let result = match queue {
-        _ if lease.lost_leases >= MOST_LOST_LEASES => Err(Error::Refused(format!(
-            "{MOST_LOST_LEASES} workers in turn stopped answering while they worked on this, \
-             most likely for lack of memory: use less data, or give the workers more memory"
-        ))),
-        Queue::Ingest => ingest::carry_out(lease).await,
-        Queue::Runs => run::carry_out(lease).await,
-    };
-    let cause = match result {
-        Ok(()) => return Ok("finished"),
-        Err(lost @ Error::Store(store::Error::LeaseLost)) => return Err(lost),
-        Err(error) => ingest::storable(&error.to_string()),
-    };
-    tracing::warn!(cause);
-    let record = async || match queue {
-        Queue::Ingest => recordings::mark_failed(lease, &cause).await,
-        Queue::Runs => runs::fail(lease, &cause).await,
-    };
-    patiently(record).await.map(|()| "failed")
-}
+    async fn attend(self, stopping: &mut watch::Receiver<()>) {
+        tracing::info!("started");
+        let (shelf, mut courier) = checkpoints::channel(self.lease);
+        let ending = tokio::select! {
+            biased;
+            ending = self.carry_out(shelf) => ending,
+            lost = keep_alive(self.lease) => Err(lost.into()),
+            never = courier.deliver_every(self.limits.checkpoint_interval) => match never {},
+            _ = stopping.changed() => Ok(Ending::Interrupted),
+        };
+        // By now the work above is dropped, and with it any row lock that it held. Its training
+        // stops after the step that it is in, and frees its memory for the next.
+        let wind_down = async {
+            timeout(GRACE, courier.await_stop()).await.ok();
+            if let Ok(Ending::Interrupted) = ending {
+                timeout(GRACE, courier.deliver()).await.ok();
+            }
+        };
+        tokio::select! {
+            () = wind_down => {}
+            _ = keep_alive(self.lease), if matches!(ending, Ok(Ending::Interrupted)) => {}
+        }
+        let ending = match ending {
+            Ok(Ending::Finished) => Ok("finished"),
+            Ok(Ending::Failed) => Ok("failed"),
+            Ok(Ending::Interrupted) => self.hand_back().await.map(|()| "handed back"),
+            Err(error) => Err(error),
+        };
+        match ending {
+            Ok(ending) => tracing::info!("{ending}"),
+            Err(Error::Store(store::Error::LeaseLost)) => tracing::info!("cancelled or taken over"),
+            Err(error) => return tracing::error!(%error, "left for its lease to run out"),
+        }
+        if let Err(error) = courier.tidy().await {
+            tracing::warn!(%error, "the checkpoints are left to be collected");
+        }
+    }
 
-async fn hand_back(queue: Queue, lease: &Lease) -> store::Result<()> {
-    match queue {
-        Queue::Ingest => recordings::hand_back(lease).await,
-        Queue::Runs => runs::hand_back(lease).await,
+    async fn carry_out(self, shelf: Shelf) -> Result<Ending> {
+        let Self { queue, lease, limits: Limits { most_attempts, memory_bytes, .. }, .. } = self;
+        let result = match queue {
+            _ if lease.attempt > most_attempts => Err(Error::Refused(format!(
+                "{most_attempts} workers in turn stopped answering while they worked on this, \
+                 most likely for lack of memory: use less data, or give the workers more memory"
+            ))),
+            Queue::Ingest => ingest::carry_out(lease).await,
+            Queue::Runs => run::carry_out(lease, shelf, memory_bytes).await,
+        };
+        let cause = match result {
+            Ok(()) => return Ok(Ending::Finished),
+            Err(lost @ Error::Store(store::Error::LeaseLost)) => return Err(lost),
+            Err(error) if self.is_outage(&error).await => return Ok(Ending::Interrupted),
+            Err(error) => ingest::storable(&error.to_string()),
+        };
+        tracing::warn!(cause);
+        let record = async || match queue {
+            Queue::Ingest => recordings::mark_failed(lease, &cause).await,
+            Queue::Runs => runs::fail(lease, &cause).await,
+        };
+        patiently(record).await.map(|()| Ending::Failed)
+    }
+
+    /// An outage of any length fails no task. What fails while its service answers is no outage.
+    async fn is_outage(self, error: &Error) -> bool {
+        let Error::Store(error) = error else { return false };
+        let Some(service) = error.absent_service() else { return false };
+        self.store.absent_services().await.contains(&service)
+    }
+
+    async fn hand_back(self) -> Result<()> {
+        match self.queue {
+            Queue::Ingest => Ok(recordings::hand_back(self.lease).await?),
+            Queue::Runs => Ok(runs::hand_back(self.lease).await?),
+        }
     }
 }
 

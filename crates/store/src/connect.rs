@@ -1,6 +1,5 @@
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 
-use object_store::ObjectStore;
 use redis::aio::{ConnectionManager, ConnectionManagerConfig};
 use sqlx::{
     Connection, PgConnection, PgPool,
@@ -8,7 +7,7 @@ use sqlx::{
     postgres::{PgConnectOptions, PgPoolOptions},
 };
 
-use crate::{Error, LabId, Result, Tenant, objects};
+use crate::{Error, LabId, Result, Tenant, bucket::Bucket};
 
 static MIGRATIONS: Migrator = sqlx::migrate!("../../migrations");
 
@@ -27,7 +26,7 @@ pub struct Store {
     pub(crate) postgres: PgPool,
     pub(crate) redis_client: redis::Client,
     pub(crate) redis: ConnectionManager,
-    pub(crate) objects: Arc<dyn ObjectStore>,
+    pub(crate) objects: Bucket,
 }
 
 /// Brings the database up to this program's schema.
@@ -51,7 +50,7 @@ impl Store {
         let config = ConnectionManagerConfig::new().set_number_of_retries(0);
         let redis = ConnectionManager::new_lazy_with_config(redis_client.clone(), config)?;
 
-        Ok(Self { postgres, redis_client, redis, objects: objects::open(&settings.store_url)? })
+        Ok(Self { postgres, redis_client, redis, objects: Bucket::open(&settings.store_url)? })
     }
 
     pub fn tenant(&self, lab: LabId) -> Tenant {
@@ -64,7 +63,7 @@ impl Store {
         let (postgres, redis, objects) = tokio::join!(
             sqlx::query("SELECT").execute(&self.postgres),
             ping.exec_async(&mut connection),
-            objects::answers(&*self.objects),
+            self.objects.answers(),
         );
         [("Postgres", postgres.is_ok()), ("Redis", redis.is_ok()), ("object storage", objects)]
             .into_iter()

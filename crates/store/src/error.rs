@@ -16,6 +16,10 @@ pub enum Error {
     Transfer(#[from] std::io::Error),
     #[error("{0}")]
     Setting(String),
+    #[error(transparent)]
+    OverQuota(#[from] crate::quotas::Excess),
+    #[error("{0}")]
+    Backup(String),
     /// The task was cancelled, or has passed to another worker.
     #[error("the lease is no longer held")]
     LeaseLost,
@@ -35,8 +39,9 @@ impl Error {
 }
 
 fn is_passing(error: &sqlx::Error) -> bool {
-    // SQLSTATE classes: connection, rollback, resources, operator intervention.
-    const PASSING: [&str; 4] = ["08", "40", "53", "57"];
+    // SQLSTATE classes: connection, rollback, resources, operator intervention. Then the codes of
+    // a standby that is not yet promoted, and of a transaction that a frozen process left open.
+    const PASSING: [&str; 6] = ["08", "40", "53", "57", "25006", "25P03"];
     match error {
         sqlx::Error::Database(error) => {
             error.code().is_some_and(|code| PASSING.iter().any(|class| code.starts_with(class)))

@@ -1,20 +1,17 @@
 //! Object storage. Keys are made of ids alone, so no name that a user chose reaches a path.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use futures_util::{Stream, TryStreamExt};
-use object_store::{
-    ObjectStore, ObjectStoreExt, aws::AmazonS3Builder, buffered::BufWriter, local::LocalFileSystem,
-    path::Path, prefix::PrefixStore,
-};
+use object_store::{ObjectStoreExt, buffered::BufWriter, path::Path};
 use sha2::{Digest, Sha256};
 use tokio::io::AsyncWriteExt;
 use tokio_util::io::{ReaderStream, StreamReader};
-use url::Url;
 
 use crate::{
-    Error, RecordingId, Result, Tenant,
+    RecordingId, Result, Tenant,
+    bucket::Bucket,
     recordings::{Recording, UploadedFile},
 };
 
@@ -50,32 +47,9 @@ impl Object {
     }
 }
 
-pub(crate) fn open(location: &str) -> Result<Arc<dyn ObjectStore>> {
-    let unusable = || {
-        let cure = "give a folder, a file:// URL or s3://bucket/prefix";
-        Error::Setting(format!("EVOKED_STORE_URL is not a place for objects: {cure}"))
-    };
-    let folder = match Url::parse(location) {
-        Ok(url) if url.scheme() == "s3" => {
-            let bucket = AmazonS3Builder::from_env().with_url(location).build()?;
-            return Ok(Arc::new(PrefixStore::new(bucket, url.path())));
-        }
-        Ok(url) => url.to_file_path().map_err(|()| unusable())?,
-        Err(_) => location.into(),
-    };
-    std::fs::create_dir_all(&folder)?;
-    // Postgres must never record an object that a power cut could still take away.
-    Ok(Arc::new(LocalFileSystem::new_with_prefix(folder)?.with_fsync(true)))
-}
-
-pub(crate) async fn answers(objects: &dyn ObjectStore) -> bool {
-    let probe = Path::from("ready");
-    let answer = tokio::time::timeout(Duration::from_secs(5), objects.head(&probe)).await;
-    matches!(answer, Ok(Ok(_) | Err(object_store::Error::NotFound { .. })))
-}
-
 /// Streams one object into storage. It appears whole or not at all.
 pub struct Writer {
+    bucket: Bucket,
     parts: BufWriter,
     hasher: Sha256,
     bytes: u64,
@@ -83,19 +57,46 @@ pub struct Writer {
 
 impl Writer {
     pub fn new(tenant: &Tenant, object: Object) -> Self {
-        let parts = BufWriter::new(tenant.store.objects.clone(), object.path(tenant));
-        Self { parts: parts.with_max_concurrency(PARTS_IN_FLIGHT), hasher: Sha256::new(), bytes: 0 }
+        Self::at(&tenant.store.objects, object.path(tenant))
+    }
+
+    pub(crate) fn at(bucket: &Bucket, path: Path) -> Self {
+        let parts = BufWriter::new(Arc::clone(bucket), path).with_max_concurrency(PARTS_IN_FLIGHT);
+        Self { bucket: bucket.clone(), parts, hasher: Sha256::new(), bytes: 0 }
     }
 
     pub async fn write(&mut self, chunk: Bytes) -> Result<()> {
+        self.bucket.reach()?;
         self.hasher.update(&chunk);
         self.bytes += chunk.len() as u64;
         Ok(self.parts.put(chunk).await?)
     }
 
     pub async fn finish(mut self, name: String) -> Result<UploadedFile> {
+        self.bucket.reach()?;
         self.parts.shutdown().await?;
         Ok(UploadedFile { name, bytes: self.bytes, sha256: hex::encode(self.hasher.finalize()) })
+    }
+
+    /// Writes all of `chunks`, and leaves no parts behind if that fails.
+    pub(crate) async fn copy<E: Into<crate::Error>>(
+        mut self,
+        chunks: impl Stream<Item = Result<Bytes, E>>,
+        name: String,
+    ) -> Result<UploadedFile> {
+        let mut chunks = std::pin::pin!(chunks.map_err(Into::into));
+        let written: Result<()> = async {
+            while let Some(chunk) = chunks.try_next().await? {
+                self.write(chunk).await?;
+            }
+            Ok(())
+        }
+        .await;
+        if let Err(error) = written {
+            self.abandon().await;
+            return Err(error);
+        }
+        self.finish(name).await
     }
 
     pub async fn abandon(mut self) {
@@ -109,7 +110,7 @@ pub async fn read(
     tenant: &Tenant,
     object: Object,
 ) -> Result<impl Stream<Item = std::io::Result<Bytes>> + Unpin + use<>> {
-    let found = tenant.store.objects.get(&object.path(tenant)).await?;
+    let found = tenant.store.objects.reach()?.get(&object.path(tenant)).await?;
     Ok(found.into_stream().map_err(std::io::Error::from))
 }
 
@@ -123,14 +124,11 @@ pub async fn fetch(tenant: &Tenant, object: Object, to: &std::path::Path) -> Res
 
 /// Copies a local file to an object.
 pub async fn put(tenant: &Tenant, object: Object, from: &std::path::Path) -> Result<UploadedFile> {
-    let mut chunks = ReaderStream::with_capacity(tokio::fs::File::open(from).await?, 1 << 20);
-    let mut writer = Writer::new(tenant, object);
-    while let Some(chunk) = chunks.try_next().await? {
-        writer.write(chunk).await?;
-    }
-    writer.finish(from.file_name().unwrap_or_default().to_string_lossy().into()).await
+    let chunks = ReaderStream::with_capacity(tokio::fs::File::open(from).await?, 1 << 20);
+    let name = from.file_name().unwrap_or_default().to_string_lossy().into();
+    Writer::new(tenant, object).copy(chunks, name).await
 }
 
 pub async fn delete(tenant: &Tenant, object: Object) -> Result<()> {
-    Ok(tenant.store.objects.delete(&object.path(tenant)).await?)
+    Ok(tenant.store.objects.reach()?.delete(&object.path(tenant)).await?)
 }

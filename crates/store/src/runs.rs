@@ -45,7 +45,7 @@ pub struct RunState {
     /// SSVEP: the length of its decision windows.
     pub decision_s: Option<f64>,
     pub status: Status,
-    /// How many times a worker has taken the run up.
+    /// 0 until a worker takes the run up, and one more for each worker that it was taken over from.
     pub attempt: i32,
     pub error: Option<String>,
     pub warnings: Vec<String>,
@@ -74,6 +74,7 @@ pub struct Run {
     pub confusion: Option<Value>,
     pub averaged: Option<Value>,
     pub speller: Option<Value>,
+    pub stopping: Option<Value>,
     pub rejection: Option<Value>,
 }
 
@@ -103,6 +104,7 @@ pub struct Results {
     pub confusion: Value,
     pub averaged: Value,
     pub speller: Value,
+    pub stopping: Value,
     pub rejection: Value,
     pub test_sha256: String,
     pub folds: Value,
@@ -122,7 +124,7 @@ macro_rules! select {
                  (plan #>> '{preprocessing,decision_s}')::float8 AS decision_s,
                  concat(plan->'settings', plan->'preprocessing', plan->'protocol', plan->'parent')
                      AS setup,
-                 test_sha256, metrics, confusion, averaged, speller, rejection",
+                 test_sha256, metrics, confusion, averaged, speller, stopping, rejection",
             $more_columns,
             " FROM runs WHERE lab_id = current_lab() ",
             $condition
@@ -180,16 +182,21 @@ pub(crate) async fn enqueue(connection: &mut PgConnection, job: JobId, run: &New
 
 /// Marks the leased run as running, and returns its job and its plan.
 pub async fn start(lease: &Lease, version: &str, threads: usize) -> Result<(JobId, Value)> {
+    const OTHER_THREADS: &str = "the run went on with another number of threads, so the same \
+        seed may not give the same weights again";
     let mut transaction = lease.hold().await?;
     let started = sqlx::query_as(
         "UPDATE runs SET
-             status = 'running', attempt = $2, version = $3, threads = $4, started_at = now()
+             status = 'running', attempt = $2, version = $3, threads = $4,
+             started_at = coalesce(started_at, now()),
+             warnings = CASE WHEN threads <> $4 THEN ARRAY[$5] ELSE warnings END
          WHERE lab_id = current_lab() AND id = $1 RETURNING job_id, plan",
     )
     .bind(lease.task)
     .bind(lease.attempt)
     .bind(version)
     .bind(threads as i32)
+    .bind(OTHER_THREADS)
     .fetch_one(&mut *transaction)
     .await?;
     transaction.commit().await?;
@@ -204,8 +211,8 @@ pub async fn succeed(lease: &Lease, results: &Results) -> Result<()> {
     }
     sqlx::query(
         "UPDATE runs SET status = 'succeeded', finished_at = now(),
-             metrics = $2, confusion = $3, folds = $4, scores = $5, warnings = $6,
-             averaged = $7, speller = $8, test_sha256 = $9, rejection = $10
+             metrics = $2, confusion = $3, folds = $4, scores = $5, warnings = warnings || $6,
+             averaged = $7, speller = $8, test_sha256 = $9, rejection = $10, stopping = $11
          WHERE lab_id = current_lab() AND id = $1",
     )
     .bind(lease.task)
@@ -218,6 +225,7 @@ pub async fn succeed(lease: &Lease, results: &Results) -> Result<()> {
     .bind(&results.speller)
     .bind(&results.test_sha256)
     .bind(&results.rejection)
+    .bind(&results.stopping)
     .execute(&mut *transaction)
     .await?;
     Ok(transaction.commit().await?)

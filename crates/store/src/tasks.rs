@@ -1,6 +1,6 @@
-//! The work queue: leases, attempt numbers and turns between labs.
+//! The work queue: leases, claim numbers and turns between labs.
 //!
-//! A task is a row that exists until its result commits. Each claim raises its attempt number, and
+//! A task is a row that exists until its result commits. Each claim raises its claim number, and
 //! every later write names that number, so a worker that lost its lease can change nothing.
 
 use std::time::Duration;
@@ -23,9 +23,10 @@ pub struct Lease {
     pub tenant: Tenant,
     /// The id of the recording or the run.
     pub task: Uuid,
+    /// Counted from 1. Only a lease that ran out ends an attempt: one that was given up does not.
     pub attempt: i32,
-    /// How many earlier attempts ended without a word from their worker.
-    pub lost_leases: i32,
+    /// Counted from 1, and never the same for two leases of a task.
+    pub(crate) claim: i32,
     term: Duration,
 }
 
@@ -41,21 +42,33 @@ pub(crate) async fn enqueue(
 }
 
 /// Leases the oldest free task of the lab that has waited longest for a worker.
+///
+/// A lab that has all the `running_runs` of its quota is passed over.
+///
+/// Nobody could renew a lease while Postgres was down, so none is taken over just after its start.
 pub async fn claim(store: &Store, queue: Queue, term: Duration) -> Result<Option<Lease>> {
     let claimed: Option<(Uuid, LabId, i32, i32)> = sqlx::query_as(
         "WITH next AS (
-             SELECT id FROM tasks LEFT JOIN turns USING (lab_id, queue)
-             WHERE queue = $1 AND (leased_until IS NULL OR leased_until < now())
+             SELECT id, lab_id AS lab FROM tasks LEFT JOIN turns USING (lab_id, queue)
+             WHERE queue = $1
+                 AND (leased_until IS NULL OR now() > greatest(
+                     leased_until, pg_postmaster_start_time() + least($2, 5) * interval '1 second'
+                 ))
                  AND NOT EXISTS (SELECT FROM tasks AS earlier WHERE earlier.id = tasks.waits_for)
+                 AND ($1 <> 'runs' OR lab_id NOT IN (
+                     SELECT labs.id FROM labs LEFT JOIN tasks AS held
+                         ON held.lab_id = labs.id AND held.queue = $1 AND held.leased_until >= now()
+                     GROUP BY labs.id HAVING count(held.id) >= running_runs
+                 ))
              ORDER BY served_at NULLS FIRST, id
              LIMIT 1 FOR UPDATE OF tasks SKIP LOCKED
          ), claimed AS (
              UPDATE tasks SET
-                 attempt = attempt + 1,
+                 claims = claims + 1,
                  lost_leases = lost_leases + (leased_until IS NOT NULL)::integer,
                  leased_until = now() + $2 * interval '1 second'
-             FROM next WHERE tasks.id = next.id
-             RETURNING tasks.id, lab_id, attempt, lost_leases
+             FROM next WHERE tasks.id = next.id AND may_start(next.lab, $1)
+             RETURNING tasks.id, lab_id, claims, lost_leases + 1 AS attempt
          ), turn AS (
              INSERT INTO turns SELECT lab_id, $1, now() FROM claimed
              ON CONFLICT (lab_id, queue) DO UPDATE SET served_at = excluded.served_at
@@ -66,18 +79,30 @@ pub async fn claim(store: &Store, queue: Queue, term: Duration) -> Result<Option
     .bind(term.as_secs_f64())
     .fetch_optional(&store.postgres)
     .await?;
-    Ok(claimed.map(|(task, lab, attempt, lost_leases)| Lease {
+    Ok(claimed.map(|(task, lab, claim, attempt)| Lease {
         tenant: store.tenant(lab),
         task,
         attempt,
-        lost_leases,
+        claim,
         term,
     }))
 }
 
 impl Lease {
+    pub fn lab(&self) -> LabId {
+        self.tenant.lab
+    }
+
     pub async fn renew(&self) -> Result<()> {
         Ok(self.hold().await?.commit().await?)
+    }
+
+    /// Whether the task is over for every worker: finished, failed, cancelled or deleted.
+    pub async fn task_has_ended(&self) -> Result<bool> {
+        let query = sqlx::query_scalar(
+            "SELECT NOT EXISTS (SELECT FROM tasks WHERE lab_id = current_lab() AND id = $1)",
+        );
+        Ok(query.bind(self.task).fetch_one(&mut *self.tenant.begin().await?).await?)
     }
 
     /// Starts a transaction during which the task cannot be cancelled or claimed.
@@ -103,11 +128,11 @@ impl Lease {
         // A renewal that was waiting for the row must not take back a lease that was given up.
         let updated = sqlx::query(
             "UPDATE tasks SET leased_until = now() + $3 * interval '1 second'
-             WHERE lab_id = current_lab() AND id = $1 AND attempt = $2
+             WHERE lab_id = current_lab() AND id = $1 AND claims = $2
                  AND leased_until IS NOT NULL",
         )
         .bind(self.task)
-        .bind(self.attempt)
+        .bind(self.claim)
         .bind(term.map(|term| term.as_secs_f64()))
         .execute(&mut *transaction)
         .await?;

@@ -5,19 +5,23 @@ mod train;
 
 use anyhow::Context;
 use decode::{
-    Catalog, Corpus, Preprocessing,
+    Catalog, Corpus, Preprocessing, Trial,
     labels::{self, REST},
 };
 use eeg::simulate::Generator;
 use store::{
     JobId, RunId, Tenant,
     progress::{self, Progress},
-    recordings, runs,
+    recordings::{self, Recording},
+    runs,
     tasks::Lease,
 };
 
 pub use self::train::StoredFold;
-use crate::{Plan, Result, error::patiently, plan::Task, selection, signals};
+use crate::{
+    DataRef, Plan, Result, checkpoints::Shelf, error::patiently, memory, plan::Task, selection,
+    signals,
+};
 
 /// A run that this worker holds.
 struct Run<'a> {
@@ -25,25 +29,38 @@ struct Run<'a> {
     job: JobId,
 }
 
-pub(crate) async fn carry_out(lease: &Lease) -> Result<()> {
+pub(crate) async fn carry_out(lease: &Lease, shelf: Shelf, memory_bytes: u64) -> Result<()> {
+    tokio::select! {
+        result = follow_plan(lease, shelf, memory_bytes) => result,
+        outgrown = memory::watch(memory_bytes) => Err(outgrown),
+    }
+}
+
+async fn follow_plan(lease: &Lease, shelf: Shelf, memory_bytes: u64) -> Result<()> {
     let (version, threads) = (env!("CARGO_PKG_VERSION"), rayon::current_num_threads());
     let (job, plan) = patiently(async || runs::start(lease, version, threads).await).await?;
     let (run, Plan { seed, classes, data, task, .. }) =
         (Run { lease, job }, Plan::from_stored(plan)?);
 
     run.report(&Progress { activity: "cutting trials".into(), ..Progress::default() }).await;
+    let listed = patiently(async || list(&lease.tenant, &data, &classes).await).await?;
     let preprocessing = match &task {
-        Task::Training(training) => &training.recipe.preprocessing,
+        Task::Training(training) => {
+            let sizes = listed.iter().map(|(recording, all)| (&recording.description, all.len()));
+            memory::require_room(memory_bytes, &training.recipe, sizes)?;
+            &training.recipe.preprocessing
+        }
         Task::Simulation(_) => &Generator::TRIALS.into(),
     };
-    let trials =
-        patiently(async || cut(&lease.tenant, &data, &classes, preprocessing).await).await?;
+    let corpus = cut(&lease.tenant, &listed, preprocessing).await?;
+    let trials = listed.into_iter().map(|(_, trials)| trials).collect();
+    let trials = (Catalog::new(classes.clone(), trials), corpus);
     match task {
         Task::Training(training) => {
             let mut mapped = data.iter().flat_map(|data| data.labels.values());
             let lacks_rest = mapped.any(|class| class == REST && !classes.contains(class));
             let warning = lacks_rest.then(|| labels::rest_is_left_out(&training.recipe.method));
-            train::carry_out(&run, *training, trials, seed, warning).await
+            train::carry_out(&run, *training, trials, seed, warning, shelf).await
         }
         Task::Simulation(simulation) => simulate::carry_out(&run, simulation, trials, seed).await,
     }
@@ -56,23 +73,35 @@ impl Run<'_> {
     }
 }
 
-async fn cut(
+/// Each recording with its labelled trials.
+async fn list(
     tenant: &Tenant,
-    data: &[crate::DataRef],
+    data: &[DataRef],
     classes: &[String],
-    preprocessing: &Preprocessing,
-) -> Result<(Catalog, Corpus)> {
-    let (mut listed, mut corpus) = (Vec::new(), Corpus::default());
+) -> Result<Vec<(Recording, Vec<Trial>)>> {
+    let mut listed = Vec::new();
     for data in data {
         let recording = recordings::get(tenant, data.recording).await?;
         let recording =
             recording.with_context(|| format!("recording {} is gone", data.recording))?;
         let events = recordings::events(tenant, recording.id).await?;
         let trials = selection::trials(&recording, &events, &data.labels, classes);
-        let wanted = trials.iter().map(|trial| trial.event).collect();
-        let cut = signals::cut(tenant, &recording, preprocessing.clone(), wanted).await?;
-        corpus.insert(recording.id.to_string(), cut);
-        listed.push(trials);
+        listed.push((recording, trials));
     }
-    Ok((Catalog::new(classes.to_vec(), listed), corpus))
+    Ok(listed)
+}
+
+async fn cut(
+    tenant: &Tenant,
+    listed: &[(Recording, Vec<Trial>)],
+    preprocessing: &Preprocessing,
+) -> Result<Corpus> {
+    let mut corpus = Corpus::default();
+    for (recording, trials) in listed {
+        let events: Vec<_> = trials.iter().map(|trial| trial.event).collect();
+        let cut =
+            async || signals::cut(tenant, recording, preprocessing.clone(), events.clone()).await;
+        corpus.insert(recording.id.to_string(), patiently(cut).await?);
+    }
+    Ok(corpus)
 }

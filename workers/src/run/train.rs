@@ -3,7 +3,7 @@
 use std::{ops::ControlFlow, time::Duration};
 
 use anyhow::Context;
-use decode::{Catalog, Corpus, Experiment, FoldReport, Model, Outcome, TrialSet};
+use decode::{Catalog, Corpus, Experiment, FoldReport, Journal, Model, Outcome, TrialSet};
 use serde::{Deserialize, Serialize};
 use serde_json::to_value;
 use store::{
@@ -18,6 +18,7 @@ use utoipa::ToSchema;
 use super::Run;
 use crate::{
     Error, Result,
+    checkpoints::Shelf,
     error::patiently,
     plan::{Parent, Training},
 };
@@ -45,17 +46,21 @@ pub(super) async fn carry_out(
     (catalog, corpus): (Catalog, Corpus),
     seed: u64,
     warning: Option<String>,
+    shelf: Shelf,
 ) -> Result<()> {
     let parent = match training.parent {
         Some(parent) => Some(patiently(async || load(&run.lease.tenant, parent).await).await?),
         None => None,
     };
+    let shelf = shelf.stocked(run.lease).await?;
     let (reporter, reports) = watch::channel(Progress::default());
     let work = tokio::task::spawn_blocking(move || {
         let Training { recipe, frequencies, extras, protocol, subject, .. } = &training;
         let catalog = catalog.flickering_at(frequencies.clone());
         let (catalog, corpus, model) = (&catalog, &corpus, parent.as_ref().map(|p| &p.model));
-        let experiment = Experiment { recipe, seed, catalog, corpus, parent: model, extras };
+        let journal = &Journal::on(&shelf);
+        let experiment =
+            Experiment { recipe, seed, catalog, corpus, parent: model, extras, journal };
         // Nobody listens once the lease has been let go, and then the training stops.
         let mut monitor = |decode::Progress { fraction, activity, losses }| match reporter
             .send(Progress { fraction, activity, losses })
@@ -105,6 +110,7 @@ fn results(outcome: Outcome, parent: Option<&LoadedParent>) -> Result<Results> {
         confusion: to_value(outcome.confusion)?,
         averaged: to_value(outcome.averaged)?,
         speller: to_value(outcome.speller)?,
+        stopping: to_value(outcome.stopping)?,
         rejection: to_value(outcome.rejection)?,
         test_sha256: outcome.test_sha256,
         folds: to_value(folds)?,
