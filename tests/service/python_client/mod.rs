@@ -18,15 +18,18 @@ async fn the_python_client_keeps_its_promises() {
     }
 
     let output = Command::new("python3")
-        .args(["-m", "pytest", "--quiet", "-p", "no:cacheprovider", "tests/service/python_client"])
+        .args(["-m", "pytest", "--quiet", "-rP", "--show-capture=stdout", "-p", "no:cacheprovider"])
+        .arg("tests/service/python_client")
         .current_dir(repository())
         .env("PYTHONPATH", repository().join("clients/python/src"))
         .envs([("EVOKED_URL", &service.url), ("EVOKED_KEY", &lab.key), ("OTHER_KEY", &other.key)])
+        .env("OPENBLAS_NUM_THREADS", "1")
         .env("SIMULATED", simulated.path())
         .env("REAL", shared_data().unwrap_or_default())
         .output()
         .unwrap();
 
     let [out, errors] = [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
-    assert!(output.status.success(), "{out}{errors}");
+    println!("{out}{errors}");
+    assert!(output.status.success());
 }

@@ -20,6 +20,8 @@ def test_a_bids_root_goes_subject_by_subject_without_its_derivatives(simulated, 
         folder.mkdir(parents=True)
         (folder / f"sub-{subject}_ses-2_task-x_eeg.edf").symlink_to(source)
 
+    with pytest.raises(ValueError, match="names its own subjects"):
+        scratch.upload(tmp_path, subject="all")
     recordings = scratch.upload(tmp_path)
     assert names(recordings) == [("a", "2", "ready"), ("b", "2", "ready")]
     assert len({each["archive"]["upload"] for each in recordings}) == 2

@@ -10,6 +10,7 @@ from pathlib import Path
 SKIPPED = ("derivatives", "sourcedata", "__macosx")
 # What BIDS keeps beside a subject's EEG, and is often far larger.
 IMAGING = ("anat", "dwi", "fmap", "func", "meg", "perf", "pet")
+DESCRIPTION = "dataset_description.json"
 TABLES = ("events.tsv", "channels.tsv")
 FAMILIES = ({".vhdr", ".vmrk", ".eeg", ".dat"}, {".set", ".fdt"})
 # A recording lies no deeper than in sub-*/ses-*/eeg.
@@ -34,10 +35,12 @@ def archives(folder: Path, scratch: Path) -> Iterator[Path]:
 
     A BIDS dataset makes one for each subject, so that no size of dataset meets the upload's limit.
     """
-    if not _is_bids_root(folder):
+    if not is_bids_root(folder):
         groups = {folder.name: list(_walk(folder, SKIPPED))}
     else:
-        inherited = [*folder.glob("*.json"), *folder.glob("*.tsv")]
+        inherited = [
+            file for file in folder.iterdir() if file.name.endswith((DESCRIPTION, *TABLES))
+        ]
         groups = {
             subject.name: [*inherited, *_walk(subject, SKIPPED + IMAGING)]
             for subject in sorted(folder.glob("sub-*"))
@@ -60,8 +63,8 @@ def _walk(folder: Path, skipped: Iterable[str]) -> Iterator[Path]:
         yield from (Path(parent, name) for name in sorted(names) if name[0] != ".")
 
 
-def _is_bids_root(folder: Path) -> bool:
-    return (folder / "dataset_description.json").is_file()
+def is_bids_root(folder: Path) -> bool:
+    return (folder / DESCRIPTION).is_file()
 
 
 def _stem(path: Path) -> str:
@@ -82,7 +85,7 @@ def _is_companion(file: Path, main: Path) -> bool:
 def _tables(main: Path) -> Iterator[Path]:
     """Those named after `main`, or else those that it inherits in a BIDS dataset."""
     above = list(main.absolute().parents)[:BIDS_DEPTH]
-    root = next((depth for depth, folder in enumerate(above) if _is_bids_root(folder)), None)
+    root = next((depth for depth, folder in enumerate(above) if is_bids_root(folder)), None)
 
     def applies(table: Path, ending: str) -> bool:
         prefix = table.name.lower().removesuffix(ending).rstrip("_-")

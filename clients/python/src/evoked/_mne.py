@@ -61,10 +61,13 @@ def write(
         data.save(files[0], verbose="error")
     elif isinstance(data, mne.io.BaseRaw):
         stem = _stem(data.filenames[0])
-        files = [folder / f"{stem}_raw.fif", folder / f"{stem}_events.tsv"]
+        files = [folder / f"{stem}_raw.fif"]
+        samples, names = events_of(data, events, event_id)
         _with_seams_named_alike(data).save(files[0], verbose="error")
-        # FIF keeps an annotation's time in single precision, which can move it by a sample.
-        _write_events(files[1], *events_of(data, events, event_id), data.info["sfreq"])
+        if names:
+            # FIF keeps an annotation's time in single precision, which can move it by a sample.
+            files.append(folder / f"{stem}_events.tsv")
+            _write_events(files[1], samples, names, data.info["sfreq"])
     else:
         raise TypeError(f"give a path, or MNE's Raw or Epochs, and not {type(data).__name__}")
     if len(list(folder.iterdir())) > len(files):

@@ -99,7 +99,7 @@ class Dataset(Resource):
         texts = {field: str(name) for field, name in names.items() if name is not None}
         texts["options"] = json.dumps(options)
         with tempfile.TemporaryDirectory() as scratch:
-            uploads = _uploads(source, events, event_id, Path(scratch))
+            uploads = _uploads(source, subject, events, event_id, Path(scratch))
             sent = [self._send(files, texts, progress) for files in uploads]
         recordings = self._wait_for(sent, progress)
 
@@ -131,7 +131,11 @@ class Dataset(Resource):
 
 
 def _uploads(
-    source: object, events: ArrayLike | None, event_id: Mapping[str, int] | None, scratch: Path
+    source: object,
+    subject: str | None,
+    events: ArrayLike | None,
+    event_id: Mapping[str, int] | None,
+    scratch: Path,
 ) -> Iterable[list[Path]]:
     """The files of each request."""
     if not isinstance(source, str | os.PathLike | list | tuple):
@@ -143,6 +147,8 @@ def _uploads(
             raise ValueError("the list of files is empty")
         return [[Path(file).expanduser() for file in source]]
     path = Path(source).expanduser()
+    if subject is not None and _files.is_bids_root(path):
+        raise ValueError("a BIDS dataset names its own subjects: leave `subject` out")
     if path.is_dir():
         return ([archive] for archive in _files.archives(path.resolve(), scratch))
     return [_files.with_side_files(path)]

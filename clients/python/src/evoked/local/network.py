@@ -24,8 +24,11 @@ class Network:
 
     def __init__(self, onnx: bytes) -> None:
         self.onnx = onnx
+        options = onnxruntime.SessionOptions()
+        # Threads that spin between batches would take the cores from the filters.
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         try:
-            self._session = onnxruntime.InferenceSession(onnx, providers=["CPUExecutionProvider"])
+            self._session = onnxruntime.InferenceSession(onnx, options, ["CPUExecutionProvider"])
         except Exception as error:  # Its own errors have no base in common.
             raise EvokedError(f"this is no ONNX file: {error}") from error
         self.metadata: dict[str, str] = self._session.get_modelmeta().custom_metadata_map
