@@ -27,6 +27,9 @@ export function words(name) {
 /** @param {string} text */
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
+/** One of the server's messages, to stand among other sentences. @param {string} text */
+export const sentence = (text) => `${capitalised(text)}.`;
+
 /** @param {string} text */
 const withMinus = (text) => text.replace("-", "−");
 
@@ -50,6 +53,9 @@ export function brief(value, digits = 3) {
 
 /** @param {Maybe} p */
 export const pValue = (p) => (!isNumber(p) ? NOTHING : p < 0.001 ? "< 0.001" : p.toFixed(3));
+
+/** "p = 0.031" or "p < 0.001". @param {number} p */
+export const pStatement = (p) => `p ${p < 0.001 ? "" : "= "}${pValue(p)}`;
 
 /** @param {Maybe} share */
 export const percent = (share) => (isNumber(share) ? `${Math.round(100 * share)}%` : NOTHING);

@@ -3,7 +3,7 @@
 import { list } from "./api.js";
 import { count, shortId, words } from "./format.js";
 
-/** @import { Dataset, Job, Model, Recording, Run } from "./types.js" */
+/** @import { Comparison, Dataset, Job, Model, Recording, Run } from "./types.js" */
 
 /** The kinds of job, each with its name and what it does. */
 export const KINDS = new Map([
@@ -30,6 +30,12 @@ export function jobTitle({ kind, request }) {
 /** @param {Job} job @returns {string[]} */
 export const datasetsOf = ({ dataset, request }) => request.datasets ?? (dataset ? [dataset] : []);
 
+/** @param {Job} job @param {Map<string, string>} names Of datasets. */
+export const dataOf = (job, names) =>
+  datasetsOf(job)
+    .map((id) => names.get(id) ?? "a deleted dataset")
+    .join(", ");
+
 /** Whether a job has runs that test a subject. @param {Job} job */
 export const testsSubjects = ({ kind }) => kind !== "pretrain" && kind !== "simulate";
 
@@ -45,7 +51,7 @@ export const runLabel = ({ label, train_trials, decision_s }) =>
 /** @param {Model} model */
 export function modelTitle({ name, revision, method, subject, id }) {
   if (name) return `${name}@${revision}`;
-  return subject ? `${method} for ${subject.name}` : `${method} ${shortId(id)}`;
+  return subject ? `${method} for subject ${subject.name}` : `${method} ${shortId(id)}`;
 }
 
 /** @param {Recording} recording */
@@ -67,6 +73,10 @@ export async function datasetNames() {
   const datasets = /** @type {Dataset[]} */ (await list("/v1/datasets"));
   return new Map(datasets.map(({ id, name }) => [id, name]));
 }
+
+/** Whether every method has a value for the same subjects. @param {Comparison} comparison */
+export const isComplete = ({ rows }) =>
+  rows.every(({ cells }) => cells.every((cell) => typeof cell?.value === "number"));
 
 /** Measures of which less is better. */
 export const ERRORS = ["false_positive_rate", "false_negative_rate", "reconstruction_error"];

@@ -17,7 +17,10 @@ const ENDING = /([-_]?(events|channels)|[-_](eeg|eve|raw|epo)(-\d+)?)?\.[^./]+(\
 /** @param {Dropped[]} dropped @returns {{groups: Group[], unused: string[]}} */
 export function groupFiles(dropped) {
   const wanted = dropped.filter(({ path }) => !HIDDEN.test(path) && !NOTES.test(path));
-  const byStem = Map.groupBy(wanted, ({ path }) => stem(path));
+  const byStem = Map.groupBy(
+    wanted.sort((a, b) => naturally(a.path, b.path)),
+    ({ path }) => stem(path),
+  );
   const hasMain = (/** @type {Dropped[]} */ files) => files.some((f) => !COMPANION.test(f.path));
   const recordings = [...byStem.values()].filter(hasMain);
   const strays = [...byStem.values()].filter((files) => !hasMain(files)).flat();
@@ -27,7 +30,7 @@ export function groupFiles(dropped) {
   for (const stray of strays.sort((a, b) => b.path.length - a.path.length)) {
     const takers = recordings.filter(
       (files) =>
-        (recordings.length === 1 || inherits(files[0].path, stray.path)) &&
+        (inherits(files[0].path, stray.path) || isOnlyHome(files, stray.path, recordings)) &&
         !files.some(({ path }) => tableKind(path) && tableKind(path) === tableKind(stray.path)),
     );
     takers.forEach((files) => files.push(stray));
@@ -40,16 +43,27 @@ export function groupFiles(dropped) {
 const stem = (path) => path.replace(ENDING, "").toLowerCase();
 
 /** @param {string} path */
+const folderOf = (path) => path.slice(0, path.lastIndexOf("/") + 1);
+
+/** A header may name a file that is not named after it. A BIDS name, though, says whose a file is.
+ * @param {Dropped[]} recording @param {string} stray @param {Dropped[][]} all */
+function isOnlyHome(recording, stray, all) {
+  const beside = all.filter(([{ path }]) => folderOf(path) === folderOf(stray));
+  return (
+    beside.length === 1 && beside[0] === recording && !/(sub|ses|task|run)-[^/]*$/i.test(stray)
+  );
+}
+
+/** @param {string} path */
 const tableKind = (path) => path.match(TABLE)?.[1].toLowerCase();
 
 /** As in BIDS: a table above a recording applies if its name says nothing that the recording's does not.
  * @param {string} recording @param {string} table */
 function inherits(recording, table) {
-  const folder = table.slice(0, table.lastIndexOf("/") + 1);
   const entities = (/** @type {string} */ path) => stem(path).split("/").at(-1)?.split("_") ?? [];
   const own = entities(recording);
   const isImplied = entities(table).every((entity) => own.includes(entity));
-  return TABLE.test(table) && recording.startsWith(folder) && isImplied;
+  return TABLE.test(table) && recording.startsWith(folderOf(table)) && isImplied;
 }
 
 /** @param {Dropped[]} files @returns {Group} */

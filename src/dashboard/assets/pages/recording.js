@@ -18,8 +18,9 @@ import { electrodeMap, hasPlaces, scalpMaps } from "../plots/scalp.js";
 /** @import { ClassReport, Dataset, Quality, Recording, Visit } from "../lib/types.js" */
 /** @typedef {[name: string, ClassReport][]} Classes */
 
-/** More lines than this cannot be told apart. */
-const MOST_CLASSES = 6;
+/** Noisy lines with their bands soon hide each other. */
+const MOST_RESPONSES = 2;
+const MOST_MAPS = 6;
 
 /** @param {Visit} visit */
 export async function recordingPage({ id, signal }) {
@@ -85,9 +86,10 @@ function report(recording, dataset, quality) {
   ];
 }
 
-/** Offers one class at a time if there are too many to show together. @param {Classes} classes */
-function classChoice(classes) {
-  if (classes.length <= MOST_CLASSES) return { control: null, chosen: () => classes };
+/** Offers one class at a time if there are too many to show together.
+ * @param {Classes} classes @param {number} most */
+function classChoice(classes, most) {
+  if (classes.length <= most) return { control: null, chosen: () => classes };
   const list = select(classes.map(([name]) => name));
   return { control: field("Class", list), chosen: () => [classes[list.selectedIndex]] };
 }
@@ -98,7 +100,7 @@ function responses(quality, classes, electrodes, { paradigm }) {
   const usual = paradigm === "p300" ? ["Cz", "Pz", "CPz"] : ["Oz", "O1", "O2"];
   const first = usual.map((name) => electrodes.indexOf(name)).find((index) => index >= 0);
   const channel = select(names, names[first ?? 0]);
-  const { control, chosen } = classChoice(classes);
+  const { control, chosen } = classChoice(classes, MOST_RESPONSES);
   const band = preprocessing.band_hz.map((/** @type {number} */ hz) => brief(hz)).join(" to ");
   return lineFigure("Average response", {
     note: `The mean of each class with its standard error, filtered from ${band} Hz.`,
@@ -121,7 +123,7 @@ function responses(quality, classes, electrodes, { paradigm }) {
 
 /** @param {Quality} quality @param {Classes} classes @param {(string | null)[]} electrodes @param {Dataset} dataset */
 function scalp({ response_times_s: times }, classes, electrodes, { paradigm }) {
-  const { control, chosen } = classChoice(classes);
+  const { control, chosen } = classChoice(classes, MOST_MAPS);
   const hasDifference = paradigm === "p300" && classes.length === 2;
   const mapsAt = (/** @type {number} */ step) => {
     const maps = chosen().map(([name, { mean }]) => ({

@@ -64,10 +64,9 @@ export async function runPage({ id, signal }) {
       run.speller.length > 0 && speller(run),
       run.averaged.length > 0 && averaged(run),
       search(run),
-      names.length > 0 && card("All measures", {}, facts(scores(names))),
     ),
     run.folds.length > 0 && card("Folds", {}, folds(run)),
-    recipe(run),
+    columns(names.length > 0 && card("All measures", {}, facts(scores(names))), recipe(run)),
   ];
 }
 
@@ -214,9 +213,9 @@ function recipe({ plan, version, started_at, finished_at }) {
     ["Version of evoked", version],
     ["Took", took !== null && duration(took)],
   ]);
-  return columns(
+  return [
     plan.settings && card("Settings", {}, settings({ method: plan.method, ...plan.settings })),
     plan.preprocessing && card("Preprocessing", {}, settings(plan.preprocessing)),
     card("Protocol", {}, settings(plan.protocol ?? {}), provenance),
-  );
+  ];
 }

@@ -148,11 +148,11 @@ export function drastic(text, consequence, act, kind = "") {
 
 /** Text to take away. @param {string} text */
 export function code(text) {
-  const block = h("pre", { tabindex: 0 }, text);
+  const block = h("pre", {}, text);
   const copy = async () => {
     getSelection()?.selectAllChildren(block);
     // Only pages on HTTPS or on this machine have a clipboard. Elsewhere the selection has to do.
     await navigator.clipboard?.writeText(text);
   };
-  return h("div", { class: "code" }, block, button("Copy", copy, "quiet"));
+  return h("div", { class: "code" }, button("Copy", copy, "quiet"), block);
 }

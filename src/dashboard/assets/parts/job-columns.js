@@ -2,7 +2,7 @@
 
 import { h } from "../lib/dom.js";
 import { integer, shortId, when } from "../lib/format.js";
-import { datasetsOf, isActive, jobTitle } from "../lib/names.js";
+import { dataOf, isActive, jobTitle } from "../lib/names.js";
 import { sum } from "../lib/numbers.js";
 import { badge, link, muted, progress } from "./layout.js";
 
@@ -17,10 +17,7 @@ export const jobColumns = (names) => [
   },
   {
     title: "Data",
-    value: (job) =>
-      datasetsOf(job)
-        .map((id) => names.get(id) ?? "a deleted dataset")
-        .join(", "),
+    value: (job) => dataOf(job, names),
   },
   { title: "Status", value: (job) => job.status, show: status },
   { title: "Runs", value: (job) => sum(Object.values(job.runs)), number: integer },

@@ -38,6 +38,9 @@ export function card(title, { note, actions }, ...content) {
 /** Side by side where there is room. @param {...Content} cards */
 export const columns = (...cards) => h("div", { class: "columns" }, cards);
 
+/** One above another. @param {...Content} content */
+export const stack = (...content) => h("div", { class: "stack" }, content);
+
 /** @param {...Content} content */
 export const row = (...content) => h("div", { class: "row" }, content);
 
@@ -49,15 +52,22 @@ export const muted = (...content) => h("span", { class: "muted" }, content);
 export const empty = (title, advice, action) =>
   h("div", { class: "empty" }, h("strong", {}, title), h("p", {}, advice), action);
 
+/** The server puts the names of fields between backticks. @param {string} text */
+const message = (text) =>
+  text.split(/`([\w.[\]]+)`/).map((part, index) => (index % 2 ? h("code", {}, part) : part));
+
+/** Why a row of a table failed. @param {string | null} error */
+export const cause = (error) => error && h("small", { class: "cause" }, message(error));
+
 /** @param {unknown} error */
 export function problem(error) {
   const text = error instanceof Error ? error.message : String(error);
-  return h("p", { class: "notice problem", role: "alert" }, text);
+  return h("p", { class: "notice problem", role: "alert" }, message(text));
 }
 
 /** @param {string[]} texts */
 export function warnings(texts) {
-  const items = texts.map((text) => h("li", {}, text));
+  const items = texts.map((text) => h("li", {}, message(text)));
   return items.length > 0 && h("ul", { class: "notice warning", "aria-label": "Warnings" }, items);
 }
 
@@ -80,11 +90,16 @@ export const tiles = (pairs) => facts(pairs, "tiles");
 
 /** @param {Record<string, unknown>} fields */
 export const settings = (fields) =>
-  facts(Object.entries(fields).map(([name, value]) => [words(name), setting(value)]));
+  facts(
+    Object.entries(fields).map(([name, value]) => [
+      words(name),
+      value === null ? muted("not set") : setting(value),
+    ]),
+  );
 
 /** @param {Content} summary @param {...Content} content */
 export const folded = (summary, ...content) =>
-  h("details", {}, h("summary", {}, summary), h("div", { class: "stack" }, content));
+  h("details", {}, h("summary", {}, summary), stack(content));
 
 /**
  * A part of a page that loads by itself, and shows its own failure.

@@ -1,7 +1,7 @@
 // Fields that a JSON schema generates. The server checks the values, and says what is wrong.
 
 import { h } from "../lib/dom.js";
-import { setting, words } from "../lib/format.js";
+import { capitalised, setting, words } from "../lib/format.js";
 import { checkbox, field, fields, input, select } from "./controls.js";
 
 /** @import { Fields, Schema } from "../lib/types.js" */
@@ -50,7 +50,7 @@ export function flattened(schema, known = {}) {
 
 /** @param {string} name @param {Schema} schema @param {unknown} usual @returns {Part} */
 function control(name, schema, usual) {
-  const hint = schema.description?.replaceAll("`", "").replace(/\bNull\b/g, "“none”");
+  const hint = schema.description && asHint(schema.description);
   /** @param {HTMLElement} element @param {() => unknown} read */
   const part = (element, read) => ({ node: field(words(name), element, hint), read });
 
@@ -68,6 +68,13 @@ function control(name, schema, usual) {
   return part(text, () => (text.value.trim() ? parsed(text.value, schema) : undefined));
 }
 
+/** A description without what the form already shows: the kind that a field belongs to.
+ * @param {string} description */
+function asHint(description) {
+  const own = description.replace(/^`\w+`[^:.]*: /, "");
+  return capitalised(own.replaceAll("`", "").replace(/\bNull\b/g, "“none”"));
+}
+
 /**
  * What typed text stands for. Text that fits no type goes as it is, for the server to refuse.
  * @param {string} typed
@@ -75,7 +82,11 @@ function control(name, schema, usual) {
  * @returns {unknown}
  */
 export function parsed(typed, { types, items = {} }) {
-  const text = typed.trim().replace(/^−/, "-");
+  // Hints quote JSON, so its brackets and quotes may come along.
+  const text = typed
+    .trim()
+    .replace(/^\[(.*)\]$|^"([^"]*)"$/, "$1$2")
+    .replace(/^−/, "-");
   if (types.includes("null") && /^(none|null)$/i.test(text)) return null;
   if (types.includes("array") && (text.includes(",") || !types.includes("string"))) {
     return commaSeparated(text).map((item) => parsed(item, flattened(items)));

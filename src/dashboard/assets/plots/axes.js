@@ -53,8 +53,17 @@ export function axes({ x: across, y: up, width, height, square = false }) {
 const scaleOf = (axis, places) => (axis.log ? logarithmic : linear)(axis.domain, places);
 
 /** @param {Axis} axis @param {import("./scale.js").Scale} scale @param {number} room In ticks. */
-function ticksOf({ ticks, whole, format = (value) => brief(value, 4) }, scale, room) {
+function ticksOf({ ticks, whole, format }, scale, room) {
   const values = ticks && ticks.length <= 2 * room ? ticks : scale.ticks(Math.max(room, 2));
   const shown = values.filter((value) => !whole || Number.isInteger(value));
-  return shown.map((value) => ({ at: scale(value), text: format(value) }));
+  const texts = format ? shown.map((value) => format(value)) : aligned(shown);
+  return shown.map((value, index) => ({ at: scale(value), text: texts[index] }));
+}
+
+/** 0.90 beside 0.92, and not 0.9. @param {number[]} values */
+function aligned(values) {
+  const texts = values.map((value) => brief(value, 5));
+  if (texts.some((text) => text.includes("e"))) return texts;
+  const decimals = Math.max(0, ...texts.map((text) => text.split(".")[1]?.length ?? 0));
+  return values.map((value) => value.toFixed(decimals).replace("-", "−"));
 }

@@ -5,7 +5,7 @@ import { INK, PAPER, SERIES } from "./colour.js";
 
 /** @import { Attributes, Content } from "../lib/dom.js" */
 
-const FONT = "system-ui, -apple-system, 'Segoe UI', Helvetica, Arial, sans-serif";
+const FONT = "-apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif";
 const FONT_SIZE = 12;
 const ruler = /** @type {OffscreenCanvasRenderingContext2D} */ (
   new OffscreenCanvas(1, 1).getContext("2d")

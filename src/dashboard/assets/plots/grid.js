@@ -3,7 +3,7 @@
 import { svg } from "../lib/dom.js";
 import { clamp, extent, range } from "../lib/numbers.js";
 import { canvas, label, moved, round, textWidth, widest } from "./canvas.js";
-import { inkOn, MUTED, PAPER } from "./colour.js";
+import { inkOn, MUTED } from "./colour.js";
 import { COLOUR_BAR_HEIGHT, colourBar } from "./legend.js";
 
 /**
@@ -116,7 +116,7 @@ function draw({ fill, text, detail, strong, title, href, onclick }, row, column,
   const type = { fill: ink, "font-size": width < 52 ? 11 : 12, "font-weight": strong && 700 };
   const content = [
     title && svg("title", {}, title),
-    svg("rect", { x, width, height, rx: 3, fill, stroke: PAPER, "stroke-width": 1.5 }),
+    svg("rect", { x: x + 1, y: 1, width: width - 2, height: height - 2, rx: 2, fill }),
     text && label(x + width / 2, height / 2 - (detail ? 7 : 0), text, type),
     detail && label(x + width / 2, height / 2 + 8, detail, { fill: ink, "font-size": 10.5 }),
   ];

@@ -2,14 +2,15 @@
 
 import { address } from "../lib/address.js";
 import { NOTHING, score, words } from "../lib/format.js";
-import { ERRORS } from "../lib/names.js";
-import { extent, isNumber } from "../lib/numbers.js";
+import { ERRORS, isComplete } from "../lib/names.js";
+import { clamp, extent, isNumber } from "../lib/numbers.js";
 import { BLANK, sequential } from "./colour.js";
 import { gridPlot } from "./grid.js";
 import { linear, rounded } from "./scale.js";
 
 /** @param {import("../lib/types.js").Comparison} comparison @param {number} width */
-export function heatMap({ columns, rows, datasets, metric }, width) {
+export function heatMap(comparison, width) {
+  const { columns, rows, datasets, metric } = comparison;
   const values = rows.flatMap((row) => row.cells.map((cell) => cell?.value)).filter(isNumber);
   const lessIsBetter = ERRORS.includes(metric);
   const [low, high] = rounded(extent(values));
@@ -17,12 +18,12 @@ export function heatMap({ columns, rows, datasets, metric }, width) {
   const share = linear([low, high], lessIsBetter ? [1, 0] : [0, 1]);
 
   /** @param {(number | null | undefined)[]} row */
-  const painted = (row) => {
+  const painted = (row, isContest = true) => {
     const winner = extent(row.filter(isNumber))[lessIsBetter ? 0 : 1];
     return row.map((value) => ({
       fill: isNumber(value) ? sequential(share(value)) : BLANK,
       text: score(value),
-      strong: value === winner && row.length > 1,
+      strong: isContest && value === winner && row.filter(isNumber).length > 1,
     }));
   };
   const hasSeveral = Object.keys(datasets).length > 1;
@@ -41,11 +42,18 @@ export function heatMap({ columns, rows, datasets, metric }, width) {
       };
     }),
   }));
-  const means = { name: "Mean", apart: true, cells: painted(columns.map(({ mean }) => mean)) };
+  const means = {
+    name: "Mean",
+    apart: true,
+    cells: painted(
+      columns.map(({ mean }) => mean),
+      isComplete(comparison),
+    ),
+  };
   const grid = {
     columns: columns.map((column) => column.label),
     rows: [...subjects, means],
-    rowHeight: rows.length > 24 ? 20 : rows.length > 10 ? 23 : rows.length > 5 ? 30 : 44,
+    rowHeight: clamp(Math.floor(350 / (rows.length + 1)), 20, 56),
     key: { ramp: sequential, low: `${words(metric)}  ${score(worst)}`, high: score(best) },
   };
   return gridPlot(grid, width);

@@ -113,7 +113,7 @@ function stroke({ name, points, pen, faint }, x, y) {
     "stroke-width": faint ? 1 : 2,
     "stroke-dasharray": pen.dash,
     "stroke-linejoin": "round",
-    opacity: faint && 0.55,
+    opacity: faint && 0.7,
   };
   return svg("path", attributes, svg("title", {}, name));
 }

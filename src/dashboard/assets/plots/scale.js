@@ -23,8 +23,13 @@ export function logarithmic([low, high], places) {
   const powers = linear([Math.log10(low), Math.log10(high)], places);
   const ticks = (/** @type {number} */ count) => {
     const decades = powers.ticks(count).filter(Number.isInteger);
-    if (decades.length >= 2) return decades.map((power) => 10 ** power);
-    return powers.ticks(count).map((power) => Number((10 ** power).toPrecision(3)));
+    if (decades.length >= 3) return decades.map((power) => 10 ** power);
+    if (high < 5 * low) return linear([low, high], places).ticks(count);
+    const first = Math.floor(Math.log10(low));
+    const steps = range(4).flatMap((decade) =>
+      [1, 2, 5].map((digit) => digit * 10 ** (first + decade)),
+    );
+    return steps.filter((step) => low <= step && step <= high);
   };
   const place = (/** @type {number} */ value) => powers(Math.log10(value));
   return Object.assign(place, { domain: /** @type {Span} */ ([low, high]), ticks });

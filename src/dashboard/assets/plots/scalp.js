@@ -11,7 +11,7 @@ import { COLOUR_BAR_HEIGHT, colourBar } from "./legend.js";
 /** @typedef {{x: number, y: number, name: string, value: number}} Site */
 
 /** Further than this from every electrode, in radii of the head, a map shows nothing. */
-const REACH = 0.5;
+const REACH = 0.6;
 const LEVELS = 25;
 
 /**
@@ -50,15 +50,15 @@ export function scalpMaps({ electrodes, maps, limit, unit = "" }, width) {
 
 /** @param {string[]} electrodes @param {string[]} doubtful Drawn hollow. @param {number} width */
 export function electrodeMap(electrodes, doubtful, width) {
-  const side = Math.min(width, 340);
+  const side = Math.min(width, electrodes.length > 20 ? 420 : 340);
   const radius = 0.42 * side;
-  const size = electrodes.length > 40 ? 0.075 * radius : 12;
+  const size = electrodes.length > 20 ? 0.064 * radius : 10.5;
   const sites = sitesOf(electrodes, []).map(({ x, y, name }) => {
     const isHollow = doubtful.includes(name);
     const paint = isHollow
       ? { fill: PAPER, stroke: SERIES[1], "stroke-dasharray": "3 2" }
       : { fill: "#dcebf5", stroke: SERIES[0] };
-    const text = label(0, 0, name, { "font-size": round(0.78 * size), fill: INK });
+    const text = label(0, 0, name, { "font-size": round(0.85 * size), fill: INK });
     return moved(x * radius, y * radius, svg("circle", { r: size, ...paint }), text);
   });
   const equator = svg("circle", { r: 0.8 * radius, fill: "none", stroke: RULE, opacity: 0.5 });

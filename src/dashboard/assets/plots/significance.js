@@ -1,6 +1,6 @@
 // Each method against each other one: by how much it differs, and how surely.
 
-import { pValue, signed } from "../lib/format.js";
+import { pStatement, signed } from "../lib/format.js";
 import { isNumber, peak } from "../lib/numbers.js";
 import { BLANK, diverging, PAPER } from "./colour.js";
 import { gridPlot } from "./grid.js";
@@ -20,7 +20,8 @@ export const LEVEL = 0.05;
 export function significanceMatrix({ labels, verdicts, lessIsBetter, link }, width) {
   const byPair = new Map(verdicts.map((v) => [JSON.stringify([v.a, v.b]), v]));
   const largest = peak(verdicts.map((verdict) => verdict.difference)) || 1;
-  const ramp = (/** @type {number} */ share) => diverging(1 - share);
+  // The paler part of the colours, turned so that blue is better.
+  const ramp = (/** @type {number} */ share) => diverging(0.85 - 0.7 * share);
 
   /** @param {string} a @param {string} b */
   const cell = (a, b) => {
@@ -30,10 +31,10 @@ export function significanceMatrix({ labels, verdicts, lessIsBetter, link }, wid
     const difference = verdict.a === a ? verdict.difference : -verdict.difference;
     const isSignificant = isNumber(p) && p < LEVEL;
     const gain = (lessIsBetter ? -difference : difference) / largest;
-    const chance = isNumber(p) ? `p ${p < 0.001 ? "" : "= "}${pValue(p)}` : "no test";
+    const chance = isNumber(p) ? pStatement(p) : "no test";
     return {
       // Even the smallest significant difference must not look like none.
-      fill: isSignificant ? ramp(0.5 + Math.sign(gain) * (0.1 + 0.4 * Math.abs(gain))) : BLANK,
+      fill: isSignificant ? ramp(0.5 + Math.sign(gain) * (0.12 + 0.38 * Math.abs(gain))) : BLANK,
       text: signed(difference) + (comparable ? "" : "‡"),
       detail: chance.replaceAll(" ", "\u2009"),
       strong: isSignificant,

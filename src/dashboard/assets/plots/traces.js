@@ -8,7 +8,7 @@ import { GRID, MUTED, RULE } from "./colour.js";
 import { legend } from "./legend.js";
 import { linear } from "./scale.js";
 
-const [PANEL_HEIGHT, GAP, FOOT] = [84, 14, 20];
+const [PANEL_HEIGHT, GAP, FOOT] = [104, 14, 20];
 
 /**
  * @param {object} plot
@@ -26,7 +26,7 @@ export function tracePanels({ names, panels, times }, width) {
   const panelWidth = (width - 2 - (across - 1) * GAP) / across;
   const limit = peak(panels.flatMap(({ traces }) => traces.flatMap((trace) => trace ?? [])));
   const x = linear(extent(times), [0, panelWidth]);
-  const y = linear([-limit, limit], [PANEL_HEIGHT - 2, 2]);
+  const y = linear([-limit, limit], [PANEL_HEIGHT - 4, 14]);
   const pens = names.map((_, index) => ({ ...pen(index), dash: index === 1 ? "5 2" : null }));
   const key = legend(
     names.map((name, index) => ({ name, pen: pens[index] })),

@@ -19,7 +19,7 @@ export function weightPictures({ pictures, rowNames }, width) {
   const [rows, columns] = [pictures[0].rows.length, pictures[0].rows[0].length];
   const left = rowNames ? Math.min(widest(rowNames), 80) + 8 : 0;
   const across = clamp(
-    Math.floor((width - left) / (rowNames ? 170 : 66)),
+    Math.floor((width - left) / (rowNames ? 170 : clamp(width / 6, 66, 150))),
     1,
     Math.min(8, pictures.length),
   );

@@ -47,7 +47,7 @@ export function calibration({ datasets, metric }, runs, selection) {
         });
         const ticks = distinct(series.flatMap(({ points }) => points.map(({ x }) => x)));
         const x = { label, ticks, log: along === "train_trials" };
-        return { series, x, y: { label: words(metric) }, marks: true };
+        return { series, x, y: { label: words(metric) }, marks: true, height: 330 };
       },
     });
   });
@@ -59,7 +59,10 @@ export function characters({ columns, rows, datasets }, runs) {
   const curves = [...Map.groupBy(rows, (row) => row.dataset)].flatMap(([dataset, subjects]) =>
     columns.flatMap(({ label }, column) => {
       const own = subjects.flatMap(({ cells }) => spellings.get(cells[column]?.run ?? "") ?? []);
-      const points = [...Map.groupBy(own, (spelling) => spelling.repetitions)]
+      const steps = [...Map.groupBy(own, (spelling) => spelling.repetitions)];
+      // A mean over the few subjects with the longest recordings would pass for a trend.
+      const points = steps
+        .filter(([, all]) => 2 * all.length >= steps[0][1].length)
         .map(([repetitions, all]) =>
           meanPoint(
             repetitions,
@@ -73,7 +76,7 @@ export function characters({ columns, rows, datasets }, runs) {
   if (curves.length === 0) return null;
   const { control, isShown } = datasetChoice(curves, datasets);
   return lineFigure("Characters against repetitions", {
-    note: NOTE,
+    note: `${NOTE} It ends where fewer than half of them go on.`,
     controls: control,
     lines: () => ({
       series: curves.filter(isShown),

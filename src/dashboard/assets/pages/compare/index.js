@@ -4,7 +4,7 @@ import { here, remember } from "../../lib/address.js";
 import { download, get, list } from "../../lib/api.js";
 import { fill, h } from "../../lib/dom.js";
 import { score, words } from "../../lib/format.js";
-import { datasetNames, ERRORS, testsSubjects } from "../../lib/names.js";
+import { datasetNames, ERRORS, isComplete, testsSubjects } from "../../lib/names.js";
 import { distinct, extent, isNumber, standardDeviation } from "../../lib/numbers.js";
 import { save } from "../../lib/save.js";
 import { field, select } from "../../parts/controls.js";
@@ -32,16 +32,16 @@ export async function comparePage() {
     return [heading("Compare", { lead }), h("div", { class: "card" }, nothing)];
   }
 
-  const measure = select([], null, { disabled: true });
+  const measure = select([]);
   const results = region(async () => {
     const { query } = here();
     const [ids, metric] = [query.get("jobs"), query.get("metric")];
-    if (!ids) return empty("No job is chosen", "Tick one or more above.");
+    if (!ids) return empty("No job is chosen", "Tick one or more in the list above.");
     const selection = new URLSearchParams({ jobs: ids, ...(metric && { metric }) });
     /** @type {Comparison} */
     const comparison = await get(`/v1/comparisons?${selection}`);
     const runs = (await Promise.all(ids.split(",").map((job) => list("/v1/runs", { job })))).flat();
-    offerMeasures(measure, runs, comparison.metric);
+    offerMeasures(measure, runs, here().query.get("metric") ?? comparison.metric);
     return views(comparison, runs, selection);
   });
   measure.addEventListener("change", () => {
@@ -63,7 +63,7 @@ function offerMeasures(list, runs, chosen) {
   );
   const option = (/** @type {string} */ value) => h("option", { value }, words(value));
   fill(list, distinct([...measured, chosen]).map(option));
-  Object.assign(list, { value: chosen, disabled: false });
+  list.value = chosen;
 }
 
 /** @param {Comparison} comparison @param {Run[]} runs @param {URLSearchParams} selection */
@@ -94,9 +94,11 @@ function views(comparison, runs, selection) {
 }
 
 /** @param {Comparison} comparison */
-const footnotes = ({ rows }) => [
-  rows.some((row) => row.cells.some((cell) => cell?.seen)) && "† The model had seen test trials. ",
-  rows.some((row) => !row.comparable) && "‡ The runs were scored on different trials.",
+const footnotes = (comparison) => [
+  comparison.rows.some((row) => row.cells.some((cell) => cell?.seen)) &&
+    "† The model had seen test trials. ",
+  comparison.rows.some((row) => !row.comparable) && "‡ The runs were scored on different trials. ",
+  !isComplete(comparison) && "The means are not all over the same subjects. The paired tests are.",
 ];
 
 /** @param {Comparison} comparison */

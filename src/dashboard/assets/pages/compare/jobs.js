@@ -2,7 +2,7 @@
 
 import { fill, h } from "../../lib/dom.js";
 import { shortId } from "../../lib/format.js";
-import { jobTitle } from "../../lib/names.js";
+import { dataOf, jobTitle } from "../../lib/names.js";
 import { checkbox } from "../../parts/controls.js";
 import { jobColumns } from "../../parts/job-columns.js";
 import { table } from "../../parts/table.js";
@@ -23,7 +23,7 @@ export function jobChoice(jobs, names, initial, onChange) {
   const summarise = () => {
     const titles = jobs
       .filter(({ id }) => chosen.has(id))
-      .map(jobTitle)
+      .map((job) => `${jobTitle(job)} · ${dataOf(job, names)}`)
       .reverse();
     const more = titles.length > MOST_NAMED ? [`and ${titles.length - MOST_NAMED} more`] : [];
     const tags = [...titles.slice(0, MOST_NAMED), ...more];

@@ -1,7 +1,7 @@
 // The tests between methods: one pair as a plot, and all pairs as a matrix and a table.
 
 import { address, here, remember } from "../../lib/address.js";
-import { count, pValue, score, signed } from "../../lib/format.js";
+import { count, pStatement, pValue, score, signed } from "../../lib/format.js";
 import { ERRORS } from "../../lib/names.js";
 import { distinct, isNumber, sum } from "../../lib/numbers.js";
 import { field, select } from "../../parts/controls.js";
@@ -15,6 +15,10 @@ import { LEVEL, significanceMatrix } from "../../plots/significance.js";
 /** @import { Verdict } from "../../plots/significance.js" */
 
 const ALL = "all";
+const TESTS = [
+  ["wilcoxon", "Wilcoxon signed-rank"],
+  ["t", "Paired t"],
+];
 
 /** @param {Comparison} comparison */
 export function pairs(comparison) {
@@ -58,37 +62,45 @@ export function pairs(comparison) {
   const scope = select(scopes, query.get("dataset"), {
     oninput: () => remember({ dataset: scope.value }),
   });
+  const test = select(TESTS, query.get("test"), { oninput: () => remember({ test: test.value }) });
   const matrix = figure("Significance", {
-    note: `The row less the column, coloured where Wilcoxon's test gives p < ${LEVEL} after Holm's correction.`,
-    controls: scopes.length > 1 && field("Dataset", scope),
+    note: `The row less the column, coloured where p < ${LEVEL} after Holm's correction.`,
+    controls: [field("Test", test), scopes.length > 1 && field("Dataset", scope)],
     draw: (width) => {
-      const verdicts = verdictsIn(comparison, scope.value);
+      // Only Wilcoxon's tests are combined across datasets.
+      test.disabled = scope.value === ALL;
+      if (test.disabled) test.value = "wilcoxon";
+      const verdicts = verdictsIn(comparison, scope.value, test.value);
       return significanceMatrix({ labels, verdicts, lessIsBetter, link }, width);
     },
-    caption: () => scope.value !== ALL && lackOfPower(comparison, scope.value),
+    caption: () =>
+      scope.value !== ALL && test.value === "wilcoxon" && lackOfPower(comparison, scope.value),
   });
   return { paired, matrix };
 }
 
-/** The best two methods that were tested against each other, the better first.
+/** The best two of the methods that share the most subjects, the better first.
  * @param {Comparison} comparison @param {boolean} lessIsBetter */
 function leadingPair({ columns, tests }, lessIsBetter) {
   const merits = new Map(columns.map((c) => [c.label, (lessIsBetter ? -1 : 1) * Number(c.mean)]));
   const merit = (/** @type {string} */ label) => Number(merits.get(label));
-  const { a, b } = tests.reduce((best, test) =>
-    merit(test.a) + merit(test.b) > merit(best.a) + merit(best.b) ? test : best,
-  );
+  const most = tests.reduce((most, test) => Math.max(most, test.subjects), 0);
+  const { a, b } = tests
+    .filter((test) => test.subjects === most)
+    .reduce((best, test) =>
+      merit(test.a) + merit(test.b) > merit(best.a) + merit(best.b) ? test : best,
+    );
   return merit(a) >= merit(b) ? [a, b] : [b, a];
 }
 
-/** @param {Comparison} comparison @param {string} scope @returns {Verdict[]} */
-function verdictsIn({ tests, combined }, scope) {
+/** @param {Comparison} comparison @param {string} scope @param {string} kind @returns {Verdict[]} */
+function verdictsIn({ tests, combined }, scope, kind) {
   if (scope !== ALL) {
     const own = tests.filter(({ dataset }) => dataset === scope);
     return own.map((test) => ({
       ...test,
       difference: test.mean_difference,
-      p: test.wilcoxon_p_holm,
+      p: kind === "t" ? test.t_p_holm : test.wilcoxon_p_holm,
     }));
   }
   return combined.map((test) => {
@@ -105,7 +117,7 @@ function lackOfPower({ tests }, dataset) {
   // The least that the exact test can give is when all subjects differ in one direction.
   const isHopeless = family.length * 2 ** (1 - subjects) >= LEVEL;
   const size = `${count(subjects, "subject")} and ${count(family.length, "pair")}`;
-  return isHopeless && `With ${size}, no difference can reach that level, however large.`;
+  return isHopeless && `With ${size}, this test cannot reach that level for any difference.`;
 }
 
 /** @param {Comparison} comparison @param {string} a @param {string} b */
@@ -116,7 +128,9 @@ function verdictInWords({ tests, datasets }, a, b) {
   const sentences = own.map((test) => {
     const difference = signed(test.a === a ? test.mean_difference : -test.mean_difference);
     const where = own.length > 1 ? ` in ${datasets[test.dataset]}` : "";
-    const p = isNumber(test.wilcoxon_p_holm) ? `, corrected p ${pValue(test.wilcoxon_p_holm)}` : "";
+    const p = isNumber(test.wilcoxon_p_holm)
+      ? ` (Wilcoxon, corrected ${pStatement(test.wilcoxon_p_holm)})`
+      : "";
     return `Mean difference${where} ${difference} over ${count(test.subjects, "subject")}${p}.`;
   });
   return sentences.join(" ") || "Choose two different methods that share a subject.";

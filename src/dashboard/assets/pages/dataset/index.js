@@ -1,15 +1,26 @@
 // A dataset: where files are dropped, their events mapped to classes, and the recordings listed.
 
-import { go, refresh } from "../../lib/address.js";
+import { address, go, refresh } from "../../lib/address.js";
 import { get, list, patch, poll, remove } from "../../lib/api.js";
 import { fill, h } from "../../lib/dom.js";
-import { count, duration, integer, naturally } from "../../lib/format.js";
+import { count, duration, integer, naturally, shortId } from "../../lib/format.js";
 import { recordingTitle } from "../../lib/names.js";
 import { distinct, sum, tally } from "../../lib/numbers.js";
 import { schemas } from "../../lib/reference.js";
 import { mayWrite } from "../../lib/session.js";
-import { ask, button, drastic, field, input } from "../../parts/controls.js";
-import { badge, card, empty, heading, link, linkButton, muted, tiles } from "../../parts/layout.js";
+import { ask, button, dialog, drastic, field, input } from "../../parts/controls.js";
+import {
+  badge,
+  card,
+  cause,
+  empty,
+  heading,
+  link,
+  linkButton,
+  muted,
+  row,
+  tiles,
+} from "../../parts/layout.js";
 import { commaSeparated } from "../../parts/schema-form.js";
 import { table } from "../../parts/table.js";
 import { eventMapping } from "./mapping.js";
@@ -45,9 +56,7 @@ export async function datasetPage({ id, signal }) {
 
   const actions = mayWrite() && [
     button("Edit", () => askForChanges(dataset)),
-    drastic("Delete dataset", DELETION, () =>
-      remove(`/v1/datasets/${id}`).then(() => go("/datasets")),
-    ),
+    drastic("Delete dataset", DELETION, () => erase(`/v1/datasets/${id}`, () => go("/datasets"))),
     linkButton("Start a job", "/jobs/new", { dataset: dataset.id }),
   ];
   const lead = [dataset.paradigm.toUpperCase(), dataset.simulated && [" ", badge("simulated")]];
@@ -62,12 +71,24 @@ export async function datasetPage({ id, signal }) {
 
 const DELETION = "Its recordings and their files go for good. Models that learned from it stay.";
 
+/** Deletes data, and names the models that had learned from it.
+ * @param {string} path @param {() => unknown} proceed */
+async function erase(path, proceed) {
+  const { models } = /** @type {{models: string[]}} */ (await remove(path));
+  if (models.length === 0) return proceed();
+  const note = `${count(models.length, "model")} learned from it. Delete any that must go too.`;
+  const links = models.map((id) =>
+    h("a", { href: address(`/models/${id}`), target: "_blank" }, shortId(id)),
+  );
+  dialog("Deleted", h("p", {}, note), row(links)).addEventListener("close", proceed);
+}
+
 /** @param {Recording[]} recordings */
 function totals(recordings) {
   const ready = recordings.filter(({ status }) => status === "ready");
   const trials = [...tally(ready.map((recording) => recording.trials))];
   /** @type {[string, string][]} */
-  const byClass = trials.map(([name, amount]) => [`${name} trials`, integer(amount)]);
+  const byClass = trials.map(([name, amount]) => [`Of class ${name}`, integer(amount)]);
   return tiles([
     ["Subjects", integer(distinct(ready.map(({ subject }) => subject)).length)],
     ["Recordings ready", `${ready.length} of ${recordings.length}`],
@@ -80,8 +101,8 @@ function totals(recordings) {
 function recordingTable(dataset, reload) {
   /** @param {Recording} recording */
   const deleter = (recording) => {
-    const consequence = `${recordingTitle(recording)} and its files go for good.`;
-    const act = () => remove(`/v1/recordings/${recording.id}`).then(reload);
+    const consequence = `${recordingTitle(recording)} and its files go for good, as does a zip that it came in.`;
+    const act = () => erase(`/v1/recordings/${recording.id}`, reload);
     return mayWrite() && drastic("Delete", consequence, act, "quiet");
   };
   return table({
@@ -119,7 +140,7 @@ const seconds = ({ n_samples, n_epochs, sampling_rate }) =>
 const status = ({ status, error, warnings }) => [
   badge(status),
   warnings.length > 0 && [" ", muted(count(warnings.length, "warning"))],
-  error && h("small", { class: "cause" }, error),
+  cause(error),
 ];
 
 /** @param {Dataset} dataset */

@@ -43,7 +43,7 @@ export function uploader(dataset, known, { present, onUpload }) {
     );
     const action = {
       submit: "Upload",
-      act: () => uploadAll(entries.filter(({ node }) => node.isConnected)),
+      act: () => uploadAll(entries),
       beside: button("Clear", clear, "quiet"),
     };
     fill(
@@ -62,6 +62,12 @@ export function uploader(dataset, known, { present, onUpload }) {
     for (const [path, { file }] of waiting) if (files.includes(file)) waiting.delete(path);
   }
 
+  /** @param {Group} group */
+  const isWaiting = ({ files }) => {
+    const left = new Set([...waiting.values()].map(({ file }) => file));
+    return files.some((file) => left.has(file));
+  };
+
   function clear() {
     waiting.clear();
     fill(review);
@@ -74,8 +80,8 @@ export function uploader(dataset, known, { present, onUpload }) {
     zone.inert = true;
     let failures = 0;
     try {
-      for (const { node, send } of entries) {
-        if (!node.parentNode) continue;
+      for (const { group, send } of entries) {
+        if (!isWaiting(group)) continue;
         if (await send(`/v1/datasets/${dataset.id}/recordings`, options.read())) await onUpload();
         else failures += 1;
       }
@@ -143,7 +149,7 @@ function entry(group, isRepeat, discard) {
     leave();
     return true;
   }
-  return { node, send };
+  return { group, node, send };
 }
 
 /** @param {(dropped: Dropped[]) => void} receive */

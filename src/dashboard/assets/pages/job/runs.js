@@ -7,7 +7,7 @@ import { runLabel } from "../../lib/names.js";
 import { distinct, isNumber } from "../../lib/numbers.js";
 import { methods } from "../../lib/reference.js";
 import { field, select } from "../../parts/controls.js";
-import { badge, link, muted, region } from "../../parts/layout.js";
+import { badge, cause, link, muted, region } from "../../parts/layout.js";
 import { learningCurves } from "../../parts/learning.js";
 import { table } from "../../parts/table.js";
 
@@ -52,7 +52,7 @@ function runColumns(runs, names) {
     {
       title: "Status",
       value: (run) => run.status,
-      show: ({ status, error }) => [badge(status), error && h("small", { class: "cause" }, error)],
+      show: ({ status, error }) => [badge(status), cause(error)],
     },
     ...measures.map((name) => ({
       title: words(name),

@@ -11,13 +11,14 @@ import { weightPictures } from "../../plots/weights.js";
 
 const TITLE = "Learned filters";
 const MOST = 16;
+const MOST_OVER_TIME = 9;
 
 /** A weight for each electrode. */
 const SPATIAL = ["filters", "filters.0", "spatial.weight"];
 /** A weight for each electrode and time. */
 const DENSE = ["encoder.weight", "encoder.0.weight", "hidden.0.weight"];
 /** Methods whose classifier is the first layer, and takes one electrode after another. */
-const LINEAR = ["lda", "toeplitz_lda", "softmax", "svm"];
+const LINEAR = ["lda", "toeplitz_lda", "low_rank_lda", "softmax", "svm"];
 /** A small picture for each filter. */
 const KERNELS = ["encoder.spatial.0.weight"];
 
@@ -42,7 +43,11 @@ export function learnedFilters(model, tensors) {
     return figure(TITLE, { note, draw: (width) => weightPictures({ pictures }, width) });
   }
   if (dense && dense[0].length % electrodes.length === 0) {
-    return overTime(numbered(dense), model, `${extentOf(dense)} units of the first layer`);
+    return overTime(
+      numbered(dense, MOST_OVER_TIME),
+      model,
+      `${extentOf(dense, MOST_OVER_TIME)} units of the first layer`,
+    );
   }
   const classifier = LINEAR.includes(model.method) && find(["classifier.weight"]);
   if (!classifier || classifier[0].length % electrodes.length !== 0) return null;
@@ -52,12 +57,12 @@ export function learnedFilters(model, tensors) {
 }
 
 /** @param {number[][]} filters */
-const numbered = (filters) =>
-  filters.slice(0, MOST).map((values, index) => ({ name: `Filter ${index + 1}`, values }));
+const numbered = (filters, most = MOST) =>
+  filters.slice(0, most).map((values, index) => ({ name: `Filter ${index + 1}`, values }));
 
 /** @param {number[][]} filters */
-const extentOf = ({ length }) =>
-  length > MOST ? `The first ${MOST} of ${length}` : `The ${length}`;
+const extentOf = ({ length }, most = MOST) =>
+  length > most ? `The first ${most} of ${length}` : `The ${length}`;
 
 /** @param {number[][]} filters @param {string[]} electrodes */
 function spatialFilters(filters, electrodes) {

@@ -13,12 +13,16 @@ import { mayWrite } from "../../lib/session.js";
 import { ask, button, code, drastic, field, input } from "../../parts/controls.js";
 import { figure } from "../../parts/figure.js";
 import { badge, card, columns, facts, heading, link, linkButton } from "../../parts/layout.js";
-import { muted, row, settings } from "../../parts/layout.js";
+import { muted, row, settings, stack } from "../../parts/layout.js";
 import { electrodeMap, hasPlaces } from "../../plots/scalp.js";
 import { learnedFilters } from "./filters.js";
 import { reconstruction } from "./reconstruction.js";
 
 /** @import { Model, Visit } from "../../lib/types.js" */
+
+/** The methods that give a latent vector, and all those that export as ONNX. */
+const ENCODERS = ["erpenet", "transfer_cnn", "sslc_ae", "caea", "sae"];
+const NETWORKS = [...ENCODERS, "mlp", "eegnet", "p300_cnn", "src_cnn", "tf_cnn", "cnn_f"];
 
 /** @param {Visit} visit */
 export async function modelPage({ id }) {
@@ -31,13 +35,14 @@ export async function modelPage({ id }) {
     methods(),
   ]);
   const tensors = readTensors(await file.arrayBuffer());
-  const has = (/** @type {string} */ part) => [...tensors.keys()].some((n) => n.startsWith(part));
+  const reconstructs = [...tensors.keys()].some((name) => name.startsWith("decoder"));
   const method = all.find(({ name }) => name === model.method);
   const title = modelTitle(model);
 
   const downloads = row(
     button("Download safetensors", () => save(file, title, "safetensors")),
-    button("Download ONNX", async () => save(await download(`${path}/onnx`), title, "onnx")),
+    NETWORKS.includes(model.method) &&
+      button("Download ONNX", async () => save(await download(`${path}/onnx`), title, "onnx")),
   );
   const about = facts([
     ["Method", model.method],
@@ -49,7 +54,7 @@ export async function modelPage({ id }) {
     ["Made", `${when(model.created_at)}, by evoked ${model.version} with seed ${model.seed}`],
     ["Paper", method?.citation],
   ]);
-  const canTune = mayWrite() && method?.kinds.includes("finetune");
+  const canTune = mayWrite() && method?.kinds.includes("pretrain");
   return [
     heading(title, {
       above: [model.owned ? link("/models", "Models") : link("/catalogue", "Catalogue")],
@@ -61,14 +66,16 @@ export async function modelPage({ id }) {
     }),
     columns(
       card("Card", {}, about),
-      card("Use it", {}, code(python(model, has("encoder"))), downloads),
-      card("Lineage", {}, lineage(model, names)),
+      stack(
+        card("Use it", {}, code(python(model)), downloads),
+        card("Lineage", {}, lineage(model, names)),
+      ),
       hasPlaces(model.electrodes)
         ? figure("Electrodes", { draw: (width) => electrodeMap(model.electrodes, [], width) })
         : card("Channels", {}, h("p", {}, setting(model.electrodes))),
+      learnedFilters(model, tensors),
     ),
-    learnedFilters(model, tensors),
-    has("decoder") && reconstruction(model, names),
+    reconstructs && reconstruction(model, names),
     columns(
       card("Settings", {}, settings(model.settings)),
       card("Preprocessing", {}, settings(model.preprocessing)),
@@ -76,13 +83,24 @@ export async function modelPage({ id }) {
   ];
 }
 
-/** @param {Model} model @param {boolean} isEncoder */
-function python(model, isEncoder) {
+/** @param {Model} model */
+function python(model) {
   // JSON's strings are also Python's. Another lab's name may be one that this lab uses too.
   const reference = JSON.stringify(model.name && model.owned ? modelTitle(model) : model.id);
-  const use = isEncoder
-    ? [`encoder = client.encoder(${reference})`, "codes = encoder.transform(epochs)  # MNE Epochs"]
-    : [`answers = client.predict(${reference}, recording)`];
+  const use = ENCODERS.includes(model.method)
+    ? [
+        `encoder = client.encoder(${reference})`,
+        "codes = encoder.transform(raw)  # MNE Raw or Epochs",
+      ]
+    : NETWORKS.includes(model.method)
+      ? [
+          `classifier = client.classifier(${reference})`,
+          "classes = classifier.predict(raw)  # MNE Raw or Epochs",
+        ]
+      : [
+          `model = client.model(${reference})`,
+          "table = model.predict(recording)  # an uploaded one",
+        ];
   const client = `client = evoked.Client(${JSON.stringify(location.origin)})  # key in EVOKED_KEY`;
   return ["import evoked", "", client, ...use].join("\n");
 }

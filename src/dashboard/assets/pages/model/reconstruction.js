@@ -2,7 +2,7 @@
 
 import { list, post } from "../../lib/api.js";
 import { fill, h } from "../../lib/dom.js";
-import { integer, score } from "../../lib/format.js";
+import { integer, score, sentence } from "../../lib/format.js";
 import { recordingTitle } from "../../lib/names.js";
 import { field, input, select } from "../../parts/controls.js";
 import { figure } from "../../parts/figure.js";
@@ -54,7 +54,9 @@ export function reconstruction(model, names) {
     const which = `Trial ${offset + 1} of ${integer(total)}${label ? ` (${label})` : ""}`;
     return [
       items[0],
-      [`${which}, with a scaled squared error of ${score(error)}.`, ...warnings].join(" "),
+      [`${which}, with a scaled squared error of ${score(error)}.`, ...warnings.map(sentence)].join(
+        " ",
+      ),
     ];
   }
 

@@ -8,7 +8,7 @@ import { field, fields, select } from "../../parts/controls.js";
 import { card, empty, folded, linkButton } from "../../parts/layout.js";
 import { schemaForm, unlessEmpty } from "../../parts/schema-form.js";
 import { oneDataset, severalDatasets, simulation } from "./data.js";
-import { oneMethod, searchGrid, severalMethods, tuning } from "./methods.js";
+import { oneMethod, searchGrid, severalMethods, sharedTuning } from "./methods.js";
 
 /** @import { Part } from "../../parts/schema-form.js" */
 /** @import { Dataset, Method, Model, Schema } from "../../lib/types.js" */
@@ -52,17 +52,17 @@ function pretraining(kind, context) {
   if (kind === "pretrain") {
     return [
       severalDatasets(datasets, { canExclude: true }),
-      oneMethod(encoders, "pretrain"),
+      oneMethod("Method", encoders, "pretrain"),
       options(context, ["seed", "preprocessing"]),
     ];
   }
   const fitting = context.methods.filter((m) => m.paradigms.some((p) => paradigms.includes(p)));
   const isFrozen = kind === "experiment_a";
-  const usual = [...encoders.map(({ name }) => name), ...(isFrozen ? [] : ["xdawn_blda"])];
+  const usual = ["erpenet", "sslc_ae", ...(isFrozen ? [] : ["xdawn_blda"])];
   return [
     severalDatasets(datasets, { canExclude: false }),
     severalMethods(isFrozen ? encoders : fitting, "pretrain", usual),
-    tuning("Training on each subject", encoders[0], (finetune) => ({ finetune })),
+    sharedTuning(encoders[0]),
     protocol(context, "within_subject"),
     options(context, ["seed", "preprocessing", "averages", "allow_seen"]),
   ];
@@ -93,9 +93,11 @@ async function testing(kind, context) {
   }
   if (models.length > 0) parts.push(modelChoice(context, models, model, kind !== "finetune"));
   if (parent) {
-    parts.push(
-      tuning("Fine-tuning", parent, (given) => ({ method: { name: parent.name, ...given } })),
+    // An ensemble pretrains nothing itself, and takes the model as one of its members.
+    const ensembles = methods.filter(
+      ({ kinds }) => kinds.includes("finetune") && !kinds.includes("pretrain"),
     );
+    parts.push(oneMethod("Fine-tuning", [parent, ...ensembles], "finetune"));
   }
   const fresh = methods.filter(({ kinds }) => kinds.includes("evaluate"));
   if (kind === "evaluate" || kind === "calibration") {
@@ -125,7 +127,7 @@ async function testing(kind, context) {
 async function tunableModels(methods, asked) {
   /** @type {Model[][]} */
   const [own, published] = await Promise.all([list("/v1/models"), list("/v1/catalogue")]);
-  const tunable = methods.filter(({ kinds }) => kinds.includes("finetune")).map(({ name }) => name);
+  const tunable = methods.filter(({ kinds }) => kinds.includes("pretrain")).map(({ name }) => name);
   const isWanted = (/** @type {Model} */ model) =>
     !model.subject || model.name || model.id === asked;
   return [...own.toReversed(), ...published.filter(({ owned }) => !owned).toReversed()].filter(

@@ -8,11 +8,14 @@ import { commaSeparated, flattened, parsed, schemaForm } from "../../parts/schem
 import { unlessEmpty } from "../../parts/schema-form.js";
 
 /** @import { Part } from "../../parts/schema-form.js" */
-/** @import { Fields, Method } from "../../lib/types.js" */
+/** @import { Method } from "../../lib/types.js" */
 
 /** @param {Method} method @param {string} stage @returns {Part} */
 function settingsOf({ name, settings, defaults, citation }, stage) {
-  const form = schemaForm(settings, { defaults: defaults[stage] ?? Object.values(defaults)[0] });
+  const form = schemaForm(settings, {
+    defaults: defaults[stage] ?? Object.values(defaults)[0],
+    without: stage === "finetune" ? ["preset"] : [],
+  });
   // A preset brings other defaults, which only the server knows.
   form.node.addEventListener("change", () => {
     for (const text of form.node.querySelectorAll("input")) {
@@ -46,9 +49,9 @@ export function severalMethods(methods, stage, usual) {
   return { node: card("Methods", {}, used.node, panel), read };
 }
 
-/** @param {Method[]} methods @param {string} stage @returns {Part} */
-export const oneMethod = (methods, stage) =>
-  byMethod("Method", methods, (method) => {
+/** @param {string} title @param {Method[]} methods @param {string} stage @returns {Part} */
+export const oneMethod = (title, methods, stage) =>
+  byMethod(title, methods, (method) => {
     const { node, read } = settingsOf(method, stage);
     return { node, read: () => ({ method: read() }) };
   });
@@ -67,20 +70,15 @@ function byMethod(title, methods, partOf) {
   return { node, read: () => parts[choice.selectedIndex].read() };
 }
 
-/**
- * The settings of a fine-tuning.
- * @param {string} title
- * @param {Method} method
- * @param {(given: Fields) => Fields} place Puts them into the request, if there are any.
- * @returns {Part}
- */
-export function tuning(title, method, place) {
-  const form = schemaForm(method.settings, {
-    defaults: method.defaults.finetune,
-    without: ["preset"],
-  });
-  const read = () => (unlessEmpty(form.read()) ? place(form.read()) : {});
-  return { node: card(title, {}, folded(`Settings of ${method.name}`, form.node)), read };
+/** An experiment gives these settings to each pretrained method. @param {Method} method @returns {Part} */
+export function sharedTuning({ settings, defaults }) {
+  const form = schemaForm(settings, { defaults: defaults.finetune, without: ["preset"] });
+  const node = card(
+    "Training on each subject",
+    {},
+    folded("Settings of the pretrained methods", form.node),
+  );
+  return { node, read: () => ({ finetune: unlessEmpty(form.read()) }) };
 }
 
 /** @param {Method[]} methods @param {boolean} isFresh Not a fine-tuning. @returns {Part} */
