@@ -1,15 +1,20 @@
 use actix_web::{
     post,
-    web::{Data, Json, Path},
+    web::{Data, Json},
 };
 use decode::{Card, Evidence, Reconstruction};
 use serde::Serialize;
-use store::ModelId;
 use utoipa::ToSchema;
 use utoipa_actix_web::service_config::ServiceConfig;
 use workers::inference::{self, Operation, TrialRef, TrialsRequest};
 
-use super::{Config, auth::Lab, error::ApiResult, input::Body, models};
+use super::{
+    Config,
+    auth::Lab,
+    error::{ApiResult, Problem},
+    input::Body,
+    models::ModelPath,
+};
 
 type TrialsBody = Body<64>;
 
@@ -32,10 +37,11 @@ struct Answers<T> {
 struct Prediction {
     #[serde(flatten)]
     trial: TrialRef,
+    /// The likeliest class, were the classes equally common.
     predicted: String,
-    /// The log-odds of `target`.
+    /// The log-odds of `target`, on the same terms.
     score: Option<f32>,
-    /// Of each of `classes`, were they equally common.
+    /// Of each of `classes`. For P300, targets are taken to be as rare as the card's `target_share`.
     probabilities: Vec<f32>,
 }
 
@@ -52,6 +58,8 @@ struct Reconstructed {
     trial: TrialRef,
     /// `(electrode, time)` in microvolts, over the window and at the rate of the model's card.
     signal: Vec<Vec<f32>>,
+    /// What it reconstructs: each recorded electrode, after the model's preprocessing.
+    input: std::collections::BTreeMap<String, Vec<f32>>,
     /// The mean squared error on the recorded electrodes, in scaled units.
     error: Option<f64>,
 }
@@ -65,7 +73,7 @@ struct Reconstructed {
 #[post("/v1/models/{id}/predict")]
 async fn predict(
     lab: Lab,
-    id: Path<ModelId>,
+    id: ModelPath,
     config: Data<Config>,
     body: TrialsBody,
 ) -> ApiResult<Json<Answers<Prediction>>> {
@@ -73,9 +81,9 @@ async fn predict(
         trial,
         predicted: card.classes[evidence.class()].clone(),
         score: evidence.score(),
-        probabilities: evidence.probabilities(),
+        probabilities: card.probabilities(&evidence),
     };
-    answer(&lab, *id, &config, body, inference::PREDICT, item).await
+    answer(&lab, &id, &config, body, inference::PREDICT, item).await
 }
 
 /// Map trials to the encoder's latent vectors.
@@ -87,12 +95,12 @@ async fn predict(
 #[post("/v1/models/{id}/encode")]
 async fn encode(
     lab: Lab,
-    id: Path<ModelId>,
+    id: ModelPath,
     config: Data<Config>,
     body: TrialsBody,
 ) -> ApiResult<Json<Answers<Code>>> {
     let item = |_: &Card, trial, latent| Code { trial, latent };
-    answer(&lab, *id, &config, body, inference::ENCODE, item).await
+    answer(&lab, &id, &config, body, inference::ENCODE, item).await
 }
 
 /// Pass trials through the encoder and the decoder.
@@ -104,28 +112,36 @@ async fn encode(
 #[post("/v1/models/{id}/reconstruct")]
 async fn reconstruct(
     lab: Lab,
-    id: Path<ModelId>,
+    id: ModelPath,
     config: Data<Config>,
     body: TrialsBody,
 ) -> ApiResult<Json<Answers<Reconstructed>>> {
-    let item =
-        |_: &Card, trial, Reconstruction { signal, error }| Reconstructed { trial, signal, error };
-    answer(&lab, *id, &config, body, inference::RECONSTRUCT, item).await
+    let item = |_: &Card, trial, (input, Reconstruction { signal, error })| Reconstructed {
+        trial,
+        signal,
+        input,
+        error,
+    };
+    answer(&lab, &id, &config, body, inference::RECONSTRUCT, item).await
 }
 
 async fn answer<T: Send + 'static, Item>(
     lab: &Lab,
-    model: ModelId,
+    model: &ModelPath,
     config: &Config,
     body: TrialsBody,
     operation: Operation<T>,
     item: impl Fn(&Card, TrialRef, T) -> Item,
 ) -> ApiResult<Json<Answers<Item>>> {
-    let file = models::weights(lab, model).await?.file;
+    let missing = || Problem::no_such("model", &**model);
+    let id = model.resolve(lab).await?.ok_or_else(missing)?;
+    let model = config.models.get(lab, id).await?.ok_or_else(missing)?;
     let request = body.json().await?;
     let _turn = config.take_turn().await?;
-    let inference::Answers { card, items, total, warnings } =
-        inference::apply(lab, file, request, operation).await?;
-    let items = items.into_iter().map(|(trial, output)| item(&card, trial, output)).collect();
-    Ok(Json(Answers { items, total, classes: card.classes, electrodes: card.electrodes, warnings }))
+    let inference::Answers { items, total, warnings } =
+        inference::apply(lab, model.clone(), request, operation).await?;
+    let card = &model.card;
+    let items = items.into_iter().map(|(trial, output)| item(card, trial, output)).collect();
+    let (classes, electrodes) = (card.classes.clone(), card.electrodes.clone());
+    Ok(Json(Answers { items, total, classes, electrodes, warnings }))
 }

@@ -43,6 +43,7 @@ pub struct Config {
     admin_key_hash: Option<[u8; 32]>,
     max_upload_bytes: u64,
     turns: Semaphore,
+    models: workers::LoadedModels,
     rate_limiter: rate::Limiter,
 }
 
@@ -54,6 +55,7 @@ impl Config {
             admin_key_hash: admin_key.map(store::keys::hash),
             max_upload_bytes,
             turns: Semaphore::new(crate::cores()),
+            models: workers::LoadedModels::default(),
             rate_limiter: rate::Limiter::default(),
         })
     }
@@ -80,8 +82,9 @@ pub fn server(listener: TcpListener, store: Store, config: Config) -> Result<Ser
     let (store, config) = (web::Data::new(store), web::Data::new(config));
     let (document, metrics) = (openapi::document(), web::Data::new(Metrics::default()));
     let app = move || {
-        // Swagger's validator would send the document to a site of its own.
-        let docs = utoipa_swagger_ui::Config::default().validator_url("none");
+        // Swagger's validator would send the document to a site of its own, and its top bar has an
+        // inline style that the content security policy forbids.
+        let docs = utoipa_swagger_ui::Config::default().validator_url("none").use_base_layout();
         let docs =
             SwaggerUi::new("/docs/{_:.*}").url("/openapi.json", document.clone()).config(docs);
         (App::new().into_utoipa_app().configure(routes).into_app())

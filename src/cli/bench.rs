@@ -1,12 +1,14 @@
 use std::num::NonZeroU8;
 
 use anyhow::Result;
-use decode::methods::erpenet::network;
+use decode::methods::erpenet::network::{self, Architecture};
 use serde_json::json;
 
 #[derive(clap::Args)]
 pub struct Args {
-    network: Network,
+    subject: Subject,
+    #[arg(long, default_value = "paper")]
+    preset: Preset,
     #[arg(long, default_value_t = 64, value_parser = clap::value_parser!(u16).range(1..=1024))]
     batch: u16,
     /// By default one a core.
@@ -18,16 +20,36 @@ pub struct Args {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Network {
-    /// At the paper's size.
+enum Subject {
+    /// Steps of training, and encoding.
     Erpenet,
+    /// Each of its layers alone, beside the machine's peak.
+    Kernels,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Preset {
+    Paper,
+    Compact,
 }
 
 pub fn run(args: &Args) -> Result<()> {
     let threads = super::use_threads(args.threads)?;
-    let speeds = match args.network {
-        Network::Erpenet => network::bench(args.batch.into(), args.repeats.into())?,
+    let (batch, repeats) = (args.batch.into(), args.repeats.into());
+    let architecture = match args.preset {
+        Preset::Paper => Architecture::paper(),
+        Preset::Compact => Architecture::compact(1),
     };
+    if let Subject::Kernels = args.subject {
+        let report = json!({
+            "threads": threads,
+            "instructions": network::InstructionSet::current().name(),
+            "peak_gflops": network::peak_gflops(),
+            "kernels": network::bench_kernels(&architecture, batch, repeats)?,
+        });
+        return super::print(&report.to_string());
+    }
+    let speeds = network::bench(&architecture, batch, repeats)?;
     let rounded = |value: f64| (value * 100.0).round() / 100.0;
     let report = json!({
         "peer": concat!("evoked ", env!("CARGO_PKG_VERSION")),

@@ -1,14 +1,16 @@
 //! Applies a stored model to a stored recording, or to trials that came with the request.
 
+use std::{collections::BTreeMap, sync::Arc};
+
 use decode::{
-    Card, Decoder, EARLIEST_TRIALS, Evidence, Input, Model, Output, Reconstruction, Signal, labels,
+    Card, Decoder, EARLIEST_TRIALS, Evidence, Input, Output, Reconstruction, Signal, labels,
 };
 use eeg::trials::Trials;
 use serde::{Deserialize, Serialize};
 use store::{DatasetId, RecordingId, Tenant, datasets, recordings};
 use utoipa::ToSchema;
 
-use crate::{Error, Result, selection, signals};
+use crate::{Error, Loaded, Result, selection, signals};
 
 const FASTER: &str = "give a signal at a higher rate";
 
@@ -22,8 +24,27 @@ pub const PREDICT: Operation<Evidence> =
     Operation { run: |decoder, input| decoder.predict(input), most_trials: 100_000 };
 pub const ENCODE: Operation<Vec<f32>> =
     Operation { run: |decoder, input| decoder.encode(input), most_trials: 20_000 };
-pub const RECONSTRUCT: Operation<Reconstruction> =
-    Operation { run: |decoder, input| decoder.reconstruct(input), most_trials: 2_500 };
+pub const RECONSTRUCT: Operation<(Channels, Reconstruction)> =
+    Operation { run: reconstruct_beside_input, most_trials: 2_500 };
+
+/// A trial's samples in microvolts, by electrode, or by name for a channel that is none.
+pub type Channels = BTreeMap<String, Vec<f32>>;
+
+fn reconstruct_beside_input(
+    decoder: &dyn Decoder,
+    input: Input<'_>,
+) -> decode::Result<Output<(Channels, Reconstruction)>> {
+    let channels = |trial: &Signal<'_>| {
+        let names = trial.channels.iter().map(|c| c.electrode.map_or(&*c.name, |e| e.name()));
+        let samples = trial.samples.read()?;
+        let rows = samples.chunks(trial.steps());
+        // Of two channels at one electrode, a model takes the first.
+        Ok(names.zip(rows).rev().map(|(name, row)| (name.to_owned(), row.to_vec())).collect())
+    };
+    let Output { items, warnings } = decoder.reconstruct(input)?;
+    let inputs = input.trials.iter().map(channels).collect::<decode::Result<Vec<_>>>()?;
+    Ok(Output { items: inputs.into_iter().zip(items).collect(), warnings })
+}
 
 /// Give either `recording`, or `trials` with `channels` and `sampling_rate`.
 #[derive(Deserialize, ToSchema)]
@@ -60,7 +81,6 @@ pub struct TrialRef {
 }
 
 pub struct Answers<T> {
-    pub card: Card,
     pub items: Vec<(TrialRef, T)>,
     /// The trials there are, before `offset` and `limit`.
     pub total: usize,
@@ -77,12 +97,11 @@ struct Prepared {
 
 pub async fn apply<T: Send + 'static>(
     tenant: &Tenant,
-    model_file: Vec<u8>,
+    model: Arc<Loaded>,
     mut request: TrialsRequest,
     operation: Operation<T>,
 ) -> Result<Answers<T>> {
     let Operation { run, most_trials } = operation;
-    let model = Model::from_file(&model_file)?;
     let (offset, limit) = (request.offset, request.limit.unwrap_or(usize::MAX));
     let prepared = match (request.recording, request.trials.take()) {
         (Some(id), None) => of_recording(tenant, id, &request, &model.card).await?,
@@ -109,14 +128,13 @@ pub async fn apply<T: Send + 'static>(
             subject: subject.as_deref(),
             earliest: &signals[..signals.len().min(EARLIEST_TRIALS)],
         };
-        let output = run(&*model.decoder()?, input)?;
+        let output = run(&*model.decoder, input)?;
         let which = (trials.kept.iter().skip(offset)).map(|kept| TrialRef {
             event: kept.event,
             start_s: kept.start_s,
             label: labels[kept.event].clone(),
         });
         Ok(Answers {
-            card: model.card,
             items: which.zip(output.items).collect(),
             total: signals.len(),
             warnings: [decode::corpus::warnings([&trials]), output.warnings].concat(),

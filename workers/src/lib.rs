@@ -8,6 +8,7 @@ pub mod quality;
 mod checkpoints;
 mod error;
 mod ingest;
+mod loaded;
 mod name;
 mod plan;
 mod run;
@@ -16,6 +17,7 @@ mod signals;
 mod worker;
 
 pub use error::{Error, Result};
+pub use loaded::{Loaded, LoadedModels};
 pub use name::Name;
 pub use plan::{DataRef, Plan};
 pub use run::StoredFold;

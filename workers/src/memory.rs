@@ -9,6 +9,8 @@ use crate::{Error, Result};
 
 /// The program itself, its connections and its buffers.
 const IDLE_BYTES: u64 = 64 << 20;
+/// A run's further trials are read from a file as they are needed.
+pub(crate) const MOST_HELD_TRIAL_BYTES: u64 = 128 << 20;
 const WATCH_INTERVAL: Duration = Duration::from_millis(100);
 const CURE: &str = "use fewer subjects or channels, a lower `preprocessing.sampling_rate` or a \
     smaller `batch_size`, or ask the operator for workers with more memory";
@@ -56,7 +58,8 @@ pub(crate) fn require_room<'a>(
     let volume = Volume { examples, channels, steps: preprocessing.steps() as u64 };
     let fitting = methods::named(&recipe.method)?.working_bytes(recipe, volume)?;
     // A recording is held, and filtered, only while its trials are cut.
-    let needed = IDLE_BYTES + 4 * volume.samples() + fitting.max(2 * largest_recording);
+    let held = MOST_HELD_TRIAL_BYTES.min(4 * volume.samples());
+    let needed = IDLE_BYTES + held + fitting.max(2 * largest_recording);
     if needed <= limit {
         return Ok(());
     }

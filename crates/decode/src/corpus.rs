@@ -1,22 +1,31 @@
 //! The signal of a catalog's trials.
 
-use std::collections::{BTreeMap, HashMap};
+use std::{
+    collections::{BTreeMap, HashMap},
+    fs::File,
+    io,
+    sync::Arc,
+};
 
 use eeg::{Channel, trials::Trials};
 
-use crate::Trial;
+use crate::{Samples, Trial, samples::Cached};
 
 /// One preprocessed trial, without its label.
 #[derive(Clone, Copy)]
 pub struct Signal<'a> {
     pub channels: &'a [Channel],
-    /// `(channel, time)`, in microvolts.
-    pub samples: &'a [f32],
+    pub samples: Samples<'a>,
 }
 
 impl<'a> Signal<'a> {
     pub fn at(trials: &'a Trials, row: usize) -> Self {
-        Self { channels: &trials.channels, samples: trials.trial(row) }
+        Self { channels: &trials.channels, samples: trials.trial(row).into() }
+    }
+
+    /// The samples in each channel.
+    pub fn steps(&self) -> usize {
+        self.samples.count() / self.channels.len().max(1)
     }
 
     /// Whether both were cut from one recording, which is quicker to tell than equal channels.
@@ -58,14 +67,48 @@ impl AsRef<Trial> for Example<'_> {
     }
 }
 
+/// The decision windows of a trial count once.
+pub(crate) fn trials_in(examples: &[Example<'_>]) -> usize {
+    examples.chunk_by(Example::same_trial).count()
+}
+
+/// The trials cut from one recording.
+pub struct Cut {
+    trials: Trials,
+    /// Has their samples, if those are not in memory.
+    cached: Option<Cached>,
+}
+
+impl From<Trials> for Cut {
+    fn from(trials: Trials) -> Self {
+        Self { trials, cached: None }
+    }
+}
+
+impl Cut {
+    /// Moves the samples to the end of `file`, so that a corpus can be larger than memory.
+    pub fn cached_in(file: Arc<File>, mut trials: Trials) -> io::Result<Self> {
+        let cached = Cached::append(file, &std::mem::take(&mut trials.data))?;
+        Ok(Self { trials, cached: Some(cached) })
+    }
+
+    fn signal(&self, row: usize) -> Signal<'_> {
+        let Trials { channels, steps, .. } = &self.trials;
+        match &self.cached {
+            Some(cached) => Signal { channels, samples: cached.trial(row, channels.len() * steps) },
+            None => Signal::at(&self.trials, row),
+        }
+    }
+}
+
 /// The trials cut from each recording.
 #[derive(Default)]
-pub struct Corpus(HashMap<String, Trials>);
+pub struct Corpus(HashMap<String, Cut>);
 
 impl Corpus {
     /// `trials` were cut for events in rising order.
-    pub fn insert(&mut self, recording: String, trials: Trials) {
-        self.0.insert(recording, trials);
+    pub fn insert(&mut self, recording: String, trials: impl Into<Cut>) {
+        self.0.insert(recording, trials.into());
     }
 
     /// The given trials, or all their decision windows, without those that preprocessing dropped.
@@ -73,21 +116,17 @@ impl Corpus {
         let mut examples = Vec::new();
         for trial in trials {
             let Some(cut) = self.0.get(&trial.source.recording) else { continue };
-            let first = cut.kept.partition_point(|kept| kept.event < trial.event);
-            let own = (first..).zip(&cut.kept[first..]);
+            let first = cut.trials.kept.partition_point(|kept| kept.event < trial.event);
+            let own = (first..).zip(&cut.trials.kept[first..]);
             examples.extend(own.take_while(|(_, kept)| kept.event == trial.event).map(
-                |(row, kept)| Example {
-                    trial,
-                    start_s: kept.start_s,
-                    signal: Signal::at(cut, row),
-                },
+                |(row, kept)| Example { trial, start_s: kept.start_s, signal: cut.signal(row) },
             ));
         }
         examples
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        warnings(self.0.values())
+        warnings(self.0.values().map(|cut| &cut.trials))
     }
 }
 

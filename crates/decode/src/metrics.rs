@@ -32,6 +32,8 @@ pub struct Metrics {
     pub false_negative_rate: Option<f64>,
     /// Cohen's.
     pub kappa: Option<f64>,
+    /// The mean gap between probabilities and how often they came true, in ten bins.
+    pub expected_calibration_error: Option<f64>,
     /// The mean squared error of an autoencoder on the recorded electrodes, in scaled units.
     pub reconstruction_error: Option<f64>,
     /// The values of an autoencoder's input for each value of its code.
@@ -128,6 +130,17 @@ pub fn auc(trials: impl IntoIterator<Item = (f32, bool)>) -> Option<f64> {
         negatives += tied_negatives;
     }
     ratio(wins, positives * negatives)
+}
+
+/// The expected calibration error of probabilities, each with whether it came true.
+pub fn calibration_error(forecasts: impl IntoIterator<Item = (f32, bool)>) -> Option<f64> {
+    let (mut gaps, mut count) = ([0.0_f64; 10], 0.0);
+    for (probability, came_true) in forecasts {
+        let bin = ((probability * gaps.len() as f32) as usize).min(gaps.len() - 1);
+        gaps[bin] += f64::from(probability) - f64::from(came_true);
+        count += 1.0;
+    }
+    ratio(gaps.iter().map(|gap| gap.abs()).sum(), count)
 }
 
 pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {

@@ -42,7 +42,9 @@ impl Montage {
             if !absent.is_empty() && !warnings.contains(&warning) {
                 warnings.push(warning);
             }
-            items.extend(alike.iter().map(|trial| mix(trial, &mixes)));
+            for trial in alike {
+                items.push(mix(&trial.samples.read()?, trial.steps(), &mixes));
+            }
         }
         Ok(Output { items, warnings })
     }
@@ -85,12 +87,11 @@ fn name(channel: &Channel) -> &str {
     channel.electrode.map_or(&channel.name, |electrode| electrode.name())
 }
 
-fn mix(trial: &Signal<'_>, mixes: &[Mix]) -> Vec<f32> {
-    let steps = trial.samples.len() / trial.channels.len();
+fn mix(trial: &[f32], steps: usize, mixes: &[Mix]) -> Vec<f32> {
     let mut mixed = vec![0.0; mixes.len() * steps];
     for (out, mix) in mixed.chunks_exact_mut(steps).zip(mixes) {
         for &(row, weight) in mix {
-            let samples = &trial.samples[row * steps..];
+            let samples = &trial[row * steps..];
             out.iter_mut().zip(samples).for_each(|(sum, sample)| *sum += weight * sample);
         }
     }

@@ -13,10 +13,25 @@ const MOST_TRAIN_TRIALS: usize = 1_000_000_000;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "name", rename_all = "snake_case")]
 pub enum Protocol {
-    Chronological { test_fraction: f64, train_trials: Option<usize>, pool_others: bool },
-    WithinSubject { folds: usize },
-    CrossSession { last_only: bool },
-    CrossRun,
+    Chronological {
+        test_fraction: f64,
+        train_trials: Option<usize>,
+        pool_others: bool,
+    },
+    WithinSubject {
+        folds: usize,
+        #[serde(default)]
+        pool_others: bool,
+    },
+    CrossSession {
+        last_only: bool,
+        #[serde(default)]
+        pool_others: bool,
+    },
+    CrossRun {
+        #[serde(default)]
+        pool_others: bool,
+    },
     CrossSubject,
 }
 
@@ -31,7 +46,7 @@ pub struct ProtocolRequest {
     pub test_fraction: Option<f64>,
     /// `chronological`: train on only this many of the first trials.
     pub train_trials: Option<usize>,
-    /// `chronological`: learn from the dataset's other subjects as well.
+    /// Learn from the dataset's other subjects as well.
     pub pool_others: Option<bool>,
     /// `within_subject`: the number of contiguous folds. 10 by default.
     pub folds: Option<usize>,
@@ -52,6 +67,7 @@ pub enum ProtocolName {
 
 impl ProtocolRequest {
     pub fn resolve(mut self) -> Result<Protocol> {
+        let pool_others = self.pool_others.unwrap_or(false);
         let protocol = match self.name {
             ProtocolName::Chronological => {
                 require_in("train_trials", self.train_trials.unwrap_or(0), 0..=MOST_TRAIN_TRIALS)?;
@@ -60,24 +76,24 @@ impl ProtocolRequest {
                 Protocol::Chronological {
                     test_fraction,
                     train_trials: self.train_trials.take(),
-                    pool_others: self.pool_others.take().unwrap_or(false),
+                    pool_others,
                 }
             }
             ProtocolName::WithinSubject => {
                 let folds = self.folds.take().unwrap_or(10);
                 require_in("folds", folds, 2..=MOST_FOLDS)?;
-                Protocol::WithinSubject { folds }
+                Protocol::WithinSubject { folds, pool_others }
             }
-            ProtocolName::CrossSession => {
-                Protocol::CrossSession { last_only: self.last_only.take().unwrap_or(false) }
-            }
-            ProtocolName::CrossRun => Protocol::CrossRun,
+            ProtocolName::CrossSession => Protocol::CrossSession {
+                last_only: self.last_only.take().unwrap_or(false),
+                pool_others,
+            },
+            ProtocolName::CrossRun => Protocol::CrossRun { pool_others },
             ProtocolName::CrossSubject => Protocol::CrossSubject,
         };
         let unused = [
             ("test_fraction", self.test_fraction.is_some(), "chronological"),
             ("train_trials", self.train_trials.is_some(), "chronological"),
-            ("pool_others", self.pool_others == Some(true), "chronological"),
             ("folds", self.folds.is_some(), "within_subject"),
             ("last_only", self.last_only == Some(true), "cross_session"),
         ];
@@ -102,7 +118,13 @@ pub struct Fold<'a> {
 impl Protocol {
     /// Whether a subject's run needs the recordings of the others.
     pub fn uses_others(&self) -> bool {
-        matches!(self, Self::CrossSubject | Self::Chronological { pool_others: true, .. })
+        match *self {
+            Self::Chronological { pool_others, .. }
+            | Self::WithinSubject { pool_others, .. }
+            | Self::CrossSession { pool_others, .. }
+            | Self::CrossRun { pool_others } => pool_others,
+            Self::CrossSubject => true,
+        }
     }
 
     /// The folds of one subject of a dataset, for trials that last `span_s`.
@@ -124,7 +146,7 @@ impl Protocol {
                 });
                 train.truncate(most);
             }
-            if *self == Self::CrossRun {
+            if let Self::CrossRun { .. } = self {
                 train.retain(|trial| trial.source.session == own[test.start].source.session);
             }
             if self.uses_others() {
@@ -146,19 +168,19 @@ impl Protocol {
                 let tested = (count as f64 * test_fraction - 1e-9).ceil() as usize;
                 Ok(vec![(format!("the last {tested} trials"), count - tested..count)])
             }
-            Self::WithinSubject { folds } if count < folds => Err(Error::Data(format!(
+            Self::WithinSubject { folds, .. } if count < folds => Err(Error::Data(format!(
                 "{count} trials cannot fill {folds} folds: lower `protocol.folds`"
             ))),
-            Self::WithinSubject { folds } => {
+            Self::WithinSubject { folds, .. } => {
                 let start = |fold: usize| fold * (count / folds) + fold.min(count % folds);
                 let part = |fold| (format!("fold {}", fold + 1), start(fold)..start(fold + 1));
                 Ok((0..folds).map(part).collect())
             }
-            Self::CrossSession { last_only } => {
+            Self::CrossSession { last_only, .. } => {
                 let mut sessions = sessions(own)?;
                 Ok(if last_only { sessions.split_off(sessions.len() - 1) } else { sessions })
             }
-            Self::CrossRun => runs(own),
+            Self::CrossRun { .. } => runs(own),
             Self::CrossSubject if count == dataset.trials().len() => Err(Error::data(
                 "`cross_subject` needs two subjects: upload another, or use `chronological`",
             )),

@@ -113,10 +113,6 @@ impl MethodRequest {
         let here = |error: Error| error.within(path);
         let method = methods::named(&self.name).map_err(here)?;
         let parent = purpose.parent;
-        if let Some(other) = parent.filter(|parent| parent.method != self.name) {
-            let problem = format!("the model's method is {}: give that, or none", other.method);
-            return Err(here(Error::field("name", problem)));
-        }
         let (settings, own) = method.resolve(&self.settings, purpose).map_err(here)?;
 
         let mut given = purpose.preprocessing.cloned().unwrap_or_default();

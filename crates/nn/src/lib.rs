@@ -25,6 +25,7 @@ pub use autograd::Flow;
 pub use conv::{Conv, ConvStack};
 pub use init::Init;
 pub use kernels::conv::MapShape;
+pub use kernels::peak::peak_gflops;
 pub use kernels::simd::InstructionSet;
 pub use lstm::{Lstm, Readout};
 pub use mode::Mode;

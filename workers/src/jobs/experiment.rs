@@ -85,7 +85,9 @@ fn variants(
 
 /// Of the folds that train, one validates and picks the pass to keep, unless the job says otherwise.
 fn validate_on_one_fold(variant: &mut Variant, request: &JobRequest) -> Result<()> {
-    let Protocol::WithinSubject { folds: folds @ 3.. } = variant.protocol else { return Ok(()) };
+    let Protocol::WithinSubject { folds: folds @ 3.., .. } = variant.protocol else {
+        return Ok(());
+    };
     let settings = &variant.recipe.settings;
     let mut changes = Fields::new();
     changes.insert("validation_fraction".into(), (1.0 / (folds - 1) as f64).into());

@@ -15,6 +15,8 @@ use store::{
     Tenant,
     datasets::NewDataset,
     jobs::{self, Job, NewJob},
+    models::Adopted,
+    receipts::Receipt,
     runs::NewRun,
 };
 
@@ -32,15 +34,21 @@ struct Planned {
     runs: Vec<NewRun>,
     warnings: Vec<String>,
     dataset: Option<NewDataset>,
+    model: Option<Adopted>,
 }
 
-pub async fn submit(tenant: &Tenant, request: JobRequest) -> Result<Job> {
+pub async fn submit(
+    tenant: &Tenant,
+    request: JobRequest,
+    receipt: Option<&Receipt>,
+) -> Result<Job> {
     let given = request.given()?;
     let (kind, own_tenant, runtime) = (request.kind.name(), tenant.clone(), Handle::current());
     // Splitting every subject for every method can take seconds, which other requests must not wait.
     let planning = spawn_blocking(move || runtime.block_on(plan(&own_tenant, request)));
-    let Planned { runs, warnings, dataset } = planning.await??;
-    Ok(jobs::create(tenant, NewJob { kind, request: given, warnings, runs, dataset }).await?)
+    let Planned { runs, warnings, dataset, model } = planning.await??;
+    let job = NewJob { kind, request: given, warnings, runs, dataset, model };
+    Ok(jobs::create(tenant, job, receipt).await?)
 }
 
 async fn plan(tenant: &Tenant, request: JobRequest) -> Result<Planned> {

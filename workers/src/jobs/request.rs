@@ -91,7 +91,8 @@ pub struct JobRequest {
     pub subjects: Option<Vec<String>>,
     /// `search` needs it, and `pretrain` takes `erpenet` by default. With `model`, it changes how that is fine-tuned.
     pub method: Option<MethodRequest>,
-    /// `evaluate`, `calibration` and the experiments: each is run on each subject.
+    /// `evaluate`, `calibration` and the experiments: each is run on each subject. The first two
+    /// take `auto` by default.
     pub methods: Option<Vec<MethodRequest>>,
     /// `chronological` by default, and `within_subject` for the experiments.
     pub protocol: Option<ProtocolRequest>,

@@ -3,9 +3,11 @@
 mod simulate;
 mod train;
 
+use std::sync::Arc;
+
 use anyhow::Context;
 use decode::{
-    Catalog, Corpus, Preprocessing, Trial,
+    Catalog, Corpus, Cut, Preprocessing, Trial,
     labels::{self, REST},
 };
 use eeg::simulate::Generator;
@@ -91,17 +93,24 @@ async fn list(
     Ok(listed)
 }
 
+/// Trials beyond [`memory::MOST_HELD_TRIAL_BYTES`] go to a file, which is gone with the corpus.
 async fn cut(
     tenant: &Tenant,
     listed: &[(Recording, Vec<Trial>)],
     preprocessing: &Preprocessing,
 ) -> Result<Corpus> {
-    let mut corpus = Corpus::default();
+    let (mut corpus, mut bytes, cache) = (Corpus::default(), 0, Arc::new(tempfile::tempfile()?));
     for (recording, trials) in listed {
         let events: Vec<_> = trials.iter().map(|trial| trial.event).collect();
         let cut =
             async || signals::cut(tenant, recording, preprocessing.clone(), events.clone()).await;
-        corpus.insert(recording.id.to_string(), patiently(cut).await?);
+        let (trials, cache) = (patiently(cut).await?, cache.clone());
+        bytes += size_of_val(&*trials.data) as u64;
+        let cut = match bytes <= memory::MOST_HELD_TRIAL_BYTES {
+            true => trials.into(),
+            false => tokio::task::spawn_blocking(|| Cut::cached_in(cache, trials)).await??,
+        };
+        corpus.insert(recording.id.to_string(), cut);
     }
     Ok(corpus)
 }

@@ -7,9 +7,9 @@ use utoipa::ToSchema;
 use super::Experiment;
 use crate::{
     Card, Confusion, Evidence, LearningCurve, Metrics, Rejection, Trial, TrialSet,
-    metrics::{auc, mean},
+    metrics::{auc, calibration_error, mean},
     search::SearchReport,
-    speller::{self, Spelling},
+    speller::{self, Spelling, Stopping},
 };
 
 pub struct Outcome {
@@ -17,6 +17,7 @@ pub struct Outcome {
     pub confusion: Confusion,
     pub averaged: Vec<Averaged>,
     pub speller: Vec<Spelling>,
+    pub stopping: Vec<Stopping>,
     pub rejection: Vec<Rejection>,
     /// Of the scored trials and their labels.
     pub test_sha256: String,
@@ -57,8 +58,11 @@ pub struct TrialScore {
     pub fold: usize,
     pub label: String,
     pub predicted: String,
-    /// The log-odds of `target`.
+    /// The log-odds of `target`, were the classes equally common.
     pub score: Option<f32>,
+    /// Of each class, as `/predict` gives them.
+    #[serde(default)]
+    pub probabilities: Vec<f32>,
 }
 
 /// The scores of averages of test trials of one class.
@@ -75,6 +79,15 @@ pub(super) struct Answer {
     pub trial: Trial,
     pub start_s: Option<f64>,
     pub evidence: Evidence,
+    pub probabilities: Vec<f32>,
+}
+
+impl Answer {
+    /// The probability of the second class of two, or else of the likeliest, and whether it is so.
+    fn forecast(&self) -> (f32, bool) {
+        let class = if self.probabilities.len() == 2 { 1 } else { self.evidence.class() };
+        (self.probabilities[class], class == self.trial.class)
+    }
 }
 
 pub(super) struct ScoredFold {
@@ -97,7 +110,10 @@ impl Experiment<'_> {
             Some(decision_s) => confusion.flicker_metrics(self.catalog.frequencies(), decision_s),
             None => confusion.metrics(),
         };
-        (Metrics { auc: mean(folds.iter().filter_map(auc_of)), ..metrics }, confusion)
+        let auc = mean(folds.iter().filter_map(auc_of));
+        let expected_calibration_error =
+            calibration_error(folds.iter().copied().flatten().map(Answer::forecast));
+        (Metrics { auc, expected_calibration_error, ..metrics }, confusion)
     }
 
     pub(super) fn sum_up(&self, folds: Vec<ScoredFold>) -> Outcome {
@@ -132,6 +148,7 @@ impl Experiment<'_> {
             confusion,
             averaged: self.extras.averages.iter().enumerate().map(averaged).collect(),
             speller: speller::spell(&flashes, self.extras.speller_matrix.as_ref()),
+            stopping: speller::stop_when_certain(&flashes, self.extras.speller_matrix.as_ref()),
             rejection: thresholds.map(|&threshold| Rejection::at(threshold, &decisions)).collect(),
             test_sha256: fingerprint(answers(), self.recipe.preprocessing.decision_s),
             scores: scores(self.catalog.classes(), &single),
@@ -144,15 +161,17 @@ impl Experiment<'_> {
 fn scores(classes: &[String], folds: &[&[Answer]]) -> Vec<TrialScore> {
     let numbered =
         folds.iter().enumerate().flat_map(|(fold, all)| all.iter().map(move |a| (fold, a)));
-    let score = |(fold, Answer { trial, start_s, evidence }): (usize, &Answer)| TrialScore {
-        recording: trial.source.recording.clone(),
-        event: trial.event,
-        start_s: *start_s,
-        fold,
-        label: classes[trial.class].clone(),
-        predicted: classes[evidence.class()].clone(),
-        score: evidence.score(),
-    };
+    let score =
+        |(fold, Answer { trial, start_s, evidence, probabilities }): (usize, &Answer)| TrialScore {
+            recording: trial.source.recording.clone(),
+            event: trial.event,
+            start_s: *start_s,
+            fold,
+            label: classes[trial.class].clone(),
+            predicted: classes[evidence.class()].clone(),
+            score: evidence.score(),
+            probabilities: probabilities.clone(),
+        };
     numbered.map(score).collect()
 }
 

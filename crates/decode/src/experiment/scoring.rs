@@ -5,8 +5,8 @@ use super::{
     outcome::{Answer, FoldOutcome, FoldReport, ScoredFold},
 };
 use crate::{
-    Card, DataUsed, Decoder, Example, Fit, Input, Lesson, Metrics, Model, Recipe, Result, Signal,
-    Subject, Training, TrialSet, metrics::mean, model::FORMAT_VERSION,
+    Card, Decoder, Example, Fit, Input, Lesson, Metrics, Model, Recipe, Result, Signal, TrialSet,
+    corpus::trials_in, metrics::mean,
 };
 
 impl Experiment<'_> {
@@ -19,20 +19,25 @@ impl Experiment<'_> {
         fit: Fit<'_>,
         test: &[Example<'_>],
     ) -> Result<ScoredFold> {
-        let card = self.card(recipe, lesson, fit.electrodes, fit.state);
+        let card = Card::new(recipe, lesson, fit.electrodes, fit.state);
         let file = Model { card: card.clone(), tensors: fit.tensors }.to_file()?;
         let decoder = &*Model::from_file(&file)?.decoder()?;
 
         let mut warnings = fit.warnings;
-        let answers = self.predict(decoder, test, &mut warnings)?;
+        let answers = self.predict(decoder, &card, test, &mut warnings)?;
         let mut averaged = Vec::new();
         for &size in &self.extras.averages {
-            let averages = averages(test, size);
+            let averages = averages(test, size)?;
             let examples = averages.iter().map(|(first, samples)| Example {
-                signal: Signal { samples, ..first.signal },
+                signal: Signal { samples: samples.into(), ..first.signal },
                 ..*first
             });
-            averaged.push(self.predict(decoder, &examples.collect::<Vec<_>>(), &mut warnings)?);
+            averaged.push(self.predict(
+                decoder,
+                &card,
+                &examples.collect::<Vec<_>>(),
+                &mut warnings,
+            )?);
         }
         let report = FoldReport {
             name: name.to_owned(),
@@ -55,6 +60,7 @@ impl Experiment<'_> {
     fn predict(
         &self,
         decoder: &dyn Decoder,
+        card: &Card,
         test: &[Example<'_>],
         warnings: &mut Vec<String>,
     ) -> Result<Vec<Answer>> {
@@ -66,6 +72,7 @@ impl Experiment<'_> {
         let answer = |(&Example { trial, start_s, .. }, evidence)| Answer {
             trial: trial.clone(),
             start_s,
+            probabilities: card.probabilities(&evidence),
             evidence,
         };
         Ok(test.iter().zip(evidence).map(answer).collect())
@@ -102,49 +109,13 @@ impl Experiment<'_> {
         }
         Ok(items)
     }
-
-    fn card(
-        &self,
-        recipe: &Recipe,
-        lesson: &Lesson<'_>,
-        electrodes: Vec<String>,
-        state: serde_json::Value,
-    ) -> Card {
-        let used = |examples: &[Example<'_>]| DataUsed {
-            dataset: examples[0].trial.source.dataset.clone(),
-            subjects: examples.chunk_by(Example::same_person).count(),
-            trials: trials_in(examples),
-        };
-        let datasets = lesson.examples.chunk_by(Example::same_dataset);
-        let mut lineage = self.parent.map_or_else(Vec::new, |parent| parent.card.lineage.clone());
-        let seen = Some(TrialSet::of(lesson.examples));
-        lineage.push(Training { kind: lesson.stage, datasets: datasets.map(used).collect(), seen });
-        Card {
-            format_version: FORMAT_VERSION,
-            version: env!("CARGO_PKG_VERSION").to_owned(),
-            recipe: recipe.clone(),
-            seed: self.seed,
-            classes: self.catalog.classes().to_vec(),
-            frequencies: self.catalog.frequencies().clone(),
-            electrodes,
-            subject: (lesson.pupil)
-                .map(|pupil| Subject { dataset: pupil.dataset.into(), name: pupil.subject.into() }),
-            state,
-            lineage,
-        }
-    }
-}
-
-/// The decision windows of a trial count once.
-fn trials_in(examples: &[Example<'_>]) -> usize {
-    examples.chunk_by(Example::same_trial).count()
 }
 
 /// Means of `size` trials of one class and recording, each with the first of them. No trial is
 /// used twice.
 ///
 /// The trials of a mean lie far apart: neighbours overlap, and their noise would not cancel.
-fn averages<'a>(test: &[Example<'a>], size: usize) -> Vec<(Example<'a>, Vec<f32>)> {
+fn averages<'a>(test: &[Example<'a>], size: usize) -> Result<Vec<(Example<'a>, Vec<f32>)>> {
     let mut averages = Vec::new();
     for recording in test.chunk_by(|a, b| a.signal.has_channels_of(&b.signal)) {
         let mut by_class = recording.to_vec();
@@ -152,14 +123,15 @@ fn averages<'a>(test: &[Example<'a>], size: usize) -> Vec<(Example<'a>, Vec<f32>
         for class in by_class.chunk_by(|a, b| a.trial.class == b.trial.class) {
             let count = class.len() / size;
             for first in 0..count {
-                let mut mean = vec![0.0; class[first].signal.samples.len()];
+                let mut mean = vec![0.0; class[first].signal.samples.count()];
                 for member in class[first..].iter().step_by(count).take(size) {
-                    let pairs = mean.iter_mut().zip(member.signal.samples);
+                    let samples = member.signal.samples.read()?;
+                    let pairs = mean.iter_mut().zip(&*samples);
                     pairs.for_each(|(mean, sample)| *mean += sample / size as f32);
                 }
                 averages.push((class[first], mean));
             }
         }
     }
-    averages
+    Ok(averages)
 }

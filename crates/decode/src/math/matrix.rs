@@ -180,7 +180,7 @@ impl Eigen {
     }
 
     /// `f(A) = V diag(f(λ)) Vᵀ`.
-    pub fn map(&self, function: fn(f64) -> f64) -> Matrix {
+    pub fn map(&self, function: impl Fn(f64) -> f64) -> Matrix {
         let mut scaled = self.vectors.clone();
         for (vector, &value) in scaled.columns_mut().zip(&self.values) {
             let factor = function(value);

@@ -8,6 +8,7 @@ pub mod tf_cnn;
 
 pub(crate) mod autoencoder;
 
+mod auto;
 mod caea;
 mod cca;
 mod classical;
@@ -18,6 +19,8 @@ mod fbcca;
 mod knn;
 mod lda;
 mod ldb;
+mod levelling;
+mod low_rank_lda;
 mod mec;
 mod mlp;
 mod p300_cnn;
@@ -29,6 +32,7 @@ mod src_cnn;
 mod sslc_ae;
 mod svm;
 mod toeplitz_lda;
+mod transfer_cnn;
 mod xdawn_blda;
 mod xdawn_tangent;
 
@@ -38,7 +42,10 @@ use crate::{Error, Result};
 
 #[rustfmt::skip]
 const METHODS: &[&dyn AnyMethod] = &[
+    entry::<auto::Settings>(),
     entry::<erpenet::Settings>(),
+    entry::<transfer_cnn::Settings>(),
+    entry::<low_rank_lda::Settings>(),
     entry::<lda::Settings>(),
     entry::<toeplitz_lda::Settings>(),
     entry::<xdawn_blda::Settings>(),

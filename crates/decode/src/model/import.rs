@@ -6,6 +6,7 @@ use std::collections::HashSet;
 
 use eeg::Channel;
 use safetensors::{Dtype, SafeTensors};
+use serde::Deserialize;
 use serde_json::Value;
 
 use super::{Card, Model, unloadable};
@@ -28,7 +29,7 @@ impl Model {
             let model = Self::from_file(file)?;
             check_names(&model.card)?;
             check_recipe(&model.card)?;
-            check_architecture(&model.card.state["architecture"])?;
+            check_state(&model.card.state)?;
             try_out(&model)?;
             Ok(model)
         };
@@ -63,12 +64,7 @@ fn check_names(card: &Card) -> Result<()> {
     let too_long = format_args!("its card is over {} MiB", MOST_CARD_BYTES >> 20);
     require(json.len() <= MOST_CARD_BYTES, too_long)?;
     require(!json.contains(r"\u0000"), "its card holds a NUL character")?;
-
-    let distinct = HashSet::<&String>::from_iter(&card.electrodes).len();
-    require(
-        distinct == card.electrodes.len() && (1..=MOST_ELECTRODES).contains(&distinct),
-        format_args!("its card must name 1 to {MOST_ELECTRODES} different electrodes"),
-    )?;
+    check_electrodes(&card.electrodes)?;
 
     paradigm(card).check(&card.frequencies)?;
     let possible = paradigm(card).classes(&card.frequencies);
@@ -76,6 +72,14 @@ fn check_names(card: &Card) -> Result<()> {
     require(
         card.classes.len() >= 2 && (card.classes == possible || card.classes == without_rest),
         format_args!("its classes are not {possible:?}"),
+    )
+}
+
+fn check_electrodes(electrodes: &[String]) -> Result<()> {
+    let distinct = HashSet::<&String>::from_iter(electrodes).len();
+    require(
+        distinct == electrodes.len() && (1..=MOST_ELECTRODES).contains(&distinct),
+        format_args!("its card must name 1 to {MOST_ELECTRODES} different electrodes"),
     )
 }
 
@@ -92,6 +96,16 @@ fn check_recipe(card: &Card) -> Result<()> {
     method.resolve(&serde_json::from_value(recipe.settings.clone())?, purpose)?;
     recipe.preprocessing.with(&Fields::new(), paradigm)?;
     method.validate(stage, recipe)
+}
+
+/// Bounds the sizes that a state gives, and those of an ensemble's members.
+fn check_state(state: &Value) -> Result<()> {
+    check_architecture(&state["architecture"])?;
+    for member in state["members"].as_array().into_iter().flatten() {
+        check_electrodes(&Vec::deserialize(&member["electrodes"])?)?;
+        member["states"].as_array().into_iter().flatten().try_for_each(check_state)?;
+    }
+    Ok(())
 }
 
 fn check_architecture(part: &Value) -> Result<()> {
@@ -113,12 +127,13 @@ fn try_out(model: &Model) -> Result<()> {
     // A chirp has power at every frequency, and differs from channel to channel.
     let chirp = |at: usize| (10.0 * (at as f64).powi(2).sin()) as f32;
     let samples: Vec<_> = (0..channels.len() * recipe.preprocessing.steps()).map(chirp).collect();
-    let trials = &[Signal { channels: &channels, samples: &samples }];
+    let trials = &[Signal { channels: &channels, samples: (&samples).into() }];
     let last_head = state["datasets"].as_array().and_then(|datasets| datasets.last()?.as_str());
     let input = Input { trials, earliest: trials, dataset: last_head, subject: None };
 
     let evidence = decoder.predict(input)?.items;
     require(evidence.iter().all(|e| e.0.len() == classes.len()), "it has other classes")?;
+    require(evidence.iter().flat_map(|e| &e.0).all(|e| e.is_finite()), "its answer overflows")?;
     if decoder.reconstructs() {
         let made = decoder.reconstruct(input)?.items;
         require(made.iter().all(|r| r.signal.len() == channels.len()), "it has other electrodes")?;

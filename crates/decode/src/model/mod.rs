@@ -11,9 +11,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use crate::{Decoder, Error, Frequencies, Recipe, Result, Stage, TrialSet, methods};
+use crate::{
+    Decoder, Error, Evidence, Example, Frequencies, Lesson, Recipe, Result, Stage, TrialSet,
+    corpus::trials_in, methods,
+};
 
-pub(crate) const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 1;
 /// The one entry of the file's metadata. Several would be written in no fixed order.
 const CARD_KEY: &str = "card";
 
@@ -36,6 +39,9 @@ pub struct Card {
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     #[schema(value_type = BTreeMap<String, f64>)]
     pub frequencies: Frequencies,
+    /// P300 only: the share of targets in the training trials, which probabilities assume.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub target_share: Option<f64>,
     /// The electrodes of the model's input.
     pub electrodes: Vec<String>,
     /// The subject that the model was made for. Null for a pretrained model.
@@ -72,6 +78,51 @@ pub struct DataUsed {
 }
 
 impl Card {
+    /// For what `recipe` learned from `lesson`.
+    pub(crate) fn new(
+        recipe: &Recipe,
+        lesson: &Lesson<'_>,
+        electrodes: Vec<String>,
+        state: Value,
+    ) -> Self {
+        let examples = lesson.examples;
+        let used = |examples: &[Example<'_>]| DataUsed {
+            dataset: examples[0].trial.source.dataset.clone(),
+            subjects: examples.chunk_by(Example::same_person).count(),
+            trials: trials_in(examples),
+        };
+        let datasets = examples.chunk_by(Example::same_dataset).map(used).collect();
+        let mut lineage = lesson.parent.map_or_else(Vec::new, |parent| parent.card.lineage.clone());
+        lineage.push(Training { kind: lesson.stage, datasets, seen: Some(TrialSet::of(examples)) });
+        let targets = examples.iter().filter(|example| example.trial.class == 1).count();
+        Self {
+            format_version: FORMAT_VERSION,
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            recipe: recipe.clone(),
+            seed: lesson.seed,
+            classes: lesson.classes.to_vec(),
+            frequencies: lesson.frequencies.clone(),
+            target_share: (lesson.frequencies.is_empty())
+                .then(|| targets as f64 / examples.len() as f64),
+            electrodes,
+            subject: (lesson.pupil)
+                .map(|pupil| Subject { dataset: pupil.dataset.into(), name: pupil.subject.into() }),
+            state,
+            lineage,
+        }
+    }
+
+    /// The probability of each class, where targets are as rare as they were in training.
+    pub fn probabilities(&self, evidence: &Evidence) -> Vec<f32> {
+        let prior = self.target_share.filter(|share| 0.0 < *share && *share < 1.0);
+        match prior.zip(evidence.score()) {
+            Some((share, score)) => {
+                Evidence(vec![0.0, score + (share / (1.0 - share)).ln() as f32]).probabilities()
+            }
+            None => evidence.probabilities(),
+        }
+    }
+
     /// The trials that its lineage lists.
     pub fn seen(&self) -> TrialSet {
         self.lineage.iter().flat_map(|step| &step.seen).fold(TrialSet::default(), TrialSet::union)

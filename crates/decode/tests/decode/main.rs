@@ -1,5 +1,7 @@
 mod support;
 
+mod auto;
+mod cached;
 mod checkpoints;
 mod classical;
 mod every_method;

@@ -4,7 +4,8 @@ use evoked_decode::{Montage, Signal};
 #[test]
 fn channels_are_matched_by_electrode_and_absent_ones_interpolated() {
     let channels = ["EEG PZ-Ref", "EOG", "c3", "C4"].map(Channel::new);
-    let trial = Signal { channels: &channels, samples: &[5.0, 6.0, 9.0, 9.0, 5.0, 2.0, 5.0, 4.0] };
+    let trial =
+        Signal { channels: &channels, samples: (&[5.0, 6.0, 9.0, 9.0, 5.0, 2.0, 5.0, 4.0]).into() };
     let arrange = |names: &[&str]| {
         Montage(names.iter().map(|name| name.to_string()).collect()).arrange(&[trial])
     };

@@ -39,7 +39,7 @@ proptest! {
     ) {
         let recordings = vec![recording("a", "1", "x", count, gap), recording("a", "2", "y", count, gap)];
         let catalog = Catalog::new(classes(), recordings);
-        for protocol in [Protocol::WithinSubject { folds }, Protocol::CrossSession { last_only: false }] {
+        for protocol in [Protocol::WithinSubject { folds, pool_others: false }, Protocol::CrossSession { last_only: false, pool_others: false }] {
             let folds = protocol.folds(&catalog, "a", 0.75).unwrap();
             for fold in &folds {
                 let is_clear = |trial: &&Trial| !fold.test.iter().any(|test| share_a_sample(trial, test, 75));

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use evoked_decode::{
     Flash, Source, Trial,
-    speller::{SpellerMatrix, bits_per_choice, spell},
+    speller::{SpellerMatrix, bits_per_choice, spell, stop_when_certain},
 };
 
 /// Flashes 0.25 s apart. Each character is its target codes and, by repetition, the codes that score.
@@ -71,4 +71,17 @@ fn the_transfer_rate_is_the_mutual_information_of_a_symmetric_channel() {
     let given_intent = entropy([vec![0.8], vec![0.2 / 35.0; 35]].concat());
     assert!((bits_per_choice(36, 0.8) - (36_f64.log2() - given_intent)).abs() < 1e-12);
     assert_eq!((bits_per_choice(4, 1.0), bits_per_choice(4, 0.0)), (2.0, 0.0));
+}
+
+#[test]
+fn flashing_stops_at_the_first_flash_that_makes_a_character_certain_enough() {
+    let right: &[u32] = &[1, 3];
+    let flashes = flashes(4, &[(right, &[right; 4])]);
+
+    let [loose, .., strict] = &stop_when_certain(&borrowed(&flashes), None)[..] else { panic!() };
+
+    // After two repetitions each axis has odds of e³, which makes 0.907, and after three 0.995.
+    assert_eq!((loose.certainty, loose.flashes, loose.right), (0.8, 7.0, 1));
+    assert_eq!((strict.certainty, strict.flashes), (0.99, 11.0));
+    assert_eq!(strict.flashes_saved, 5.0 / 16.0);
 }

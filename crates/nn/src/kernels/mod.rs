@@ -12,6 +12,7 @@ pub mod conv;
 pub mod filter_bank;
 pub mod lstm;
 mod matrix;
+pub mod peak;
 mod product;
 pub mod runs;
 pub mod simd;

@@ -3,7 +3,7 @@
 use serde_json::Value;
 use sqlx::PgConnection;
 
-use super::sha256;
+use super::hash;
 use crate::{JobId, ModelId, Result, Tenant};
 
 /// `None` leaves a part as it is.
@@ -83,7 +83,7 @@ async fn publish(connection: &mut PgConnection, id: ModelId, public: Publication
          WHERE lab_id = current_lab() AND id = $1
          ON CONFLICT DO NOTHING",
     );
-    let query = query.bind(id).bind(public.card).bind(&public.file).bind(sha256(&public.file));
+    let query = query.bind(id).bind(public.card).bind(&public.file).bind(hash(&public.file));
     query.execute(connection).await?;
     Ok(())
 }

@@ -115,7 +115,7 @@ macro_rules! published_where {
     };
 }
 
-fn sha256(file: &[u8]) -> String {
+fn hash(file: &[u8]) -> String {
     hex::encode(Sha256::digest(file))
 }
 
@@ -137,7 +137,7 @@ pub(crate) async fn insert(
     .bind(&model.card)
     .bind(&model.seen)
     .bind(&model.file)
-    .bind(sha256(&model.file))
+    .bind(hash(&model.file))
     .execute(connection)
     .await?;
     Ok(())
@@ -163,7 +163,7 @@ pub(crate) async fn adopt(connection: &mut PgConnection, model: &Adopted) -> Res
     .bind(&model.seen)
     .bind(model.seen_in_full)
     .bind(&model.file)
-    .bind(sha256(&model.file))
+    .bind(hash(&model.file))
     .execute(connection)
     .await?;
     Ok(())
@@ -221,15 +221,23 @@ pub async fn weights(tenant: &Tenant, id: ModelId) -> Result<Option<Weights>> {
     Ok(query.bind(id).fetch_optional(&mut *tenant.begin().await?).await?)
 }
 
+/// The hash of the file that [`weights`] gives.
+pub async fn sha256(tenant: &Tenant, id: ModelId) -> Result<Option<String>> {
+    let query = sqlx::query_scalar(
+        "SELECT coalesce((SELECT sha256 FROM models WHERE lab_id = current_lab() AND id = $1),
+                         (SELECT sha256 FROM publications WHERE id = $1))",
+    );
+    Ok(query.bind(id).fetch_one(&mut *tenant.begin().await?).await?)
+}
+
 pub async fn list(tenant: &Tenant, job: Option<JobId>, page: PageRequest) -> Result<Page<Model>> {
-    let rows = sqlx::query_as(own_where!(
-        "AND ($1::uuid IS NULL OR job_id = $1) AND models.id > $2 ORDER BY models.id LIMIT $3"
-    ))
-    .bind(job)
-    .bind(page.after)
-    .bind(page.rows_to_fetch())
-    .fetch_all(&mut *tenant.begin().await?)
-    .await?;
+    // Two statements, so that each gets the plan of its own index.
+    let query = match job {
+        Some(_) => own_where!("AND job_id = $1 AND models.id > $2 ORDER BY models.id LIMIT $3"),
+        None => own_where!("AND $1::uuid IS NULL AND models.id > $2 ORDER BY models.id LIMIT $3"),
+    };
+    let query = sqlx::query_as(query).bind(job).bind(page.after).bind(page.rows_to_fetch());
+    let rows = query.fetch_all(&mut *tenant.begin().await?).await?;
     Ok(page.page(rows, |model: &Model| model.origin.id.0))
 }
 

@@ -2,7 +2,7 @@
 
 use eeg::grid::{CELLS, COLUMNS, Fill, ROWS};
 
-use super::{Autoencoder, Intake, fitted::State, frames};
+use super::{Autoencoder, Heads, Intake, fitted::State, frames};
 use crate::{
     EARLIEST_TRIALS, Result,
     math::Matrix,
@@ -20,7 +20,7 @@ pub(super) fn trace<N: Autoencoder>(
 ) -> Result<Traced> {
     let cells: Vec<_> = frames::electrodes().map(|(cell, _)| cell).collect();
     let latent = network.trace(&scaled_frames(trials, &cells, scaling)?)?;
-    let evidence = evidence(&latent, N::sizes(&state.architecture).heads)?;
+    let evidence = Heads::trace(&latent, N::sizes(&state.architecture).heads)?;
 
     let by_electrode = |by_cell: &[f32]| cells.iter().map(|&cell| by_cell[cell]).collect();
     let stored = state.scales.iter().map(|(dataset, scale)| {
@@ -49,15 +49,4 @@ fn scaled_frames(trials: &Wire, cells: &[usize], scaling: frames::Scaling) -> Re
     }
     let places = Matrix::from_fn(cells.len(), CELLS, |row, cell| f64::from(cells[row] == cell));
     Ok(scaled.product(&places)?.reshape([steps, ROWS, COLUMNS]))
-}
-
-/// For each head, 0 for a non-target and its logit for a target.
-fn evidence(latent: &Wire, heads: usize) -> Result<Wire> {
-    let logit = |head| latent.dense(&format!("heads.{head}"));
-    let mut logits = logit(0)?;
-    if heads > 1 {
-        let others = (1..heads).map(logit).collect::<Result<Vec<_>>>()?;
-        logits = logits.join(&others)?.reshape([heads, 1]);
-    }
-    logits.product(&Matrix::new(1, vec![0.0, 1.0]))
 }

@@ -1,8 +1,10 @@
 //! Pretraining, fine-tuning and training from random weights.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
+use eeg::grid::GridMap;
 use nn::{Loss, Mode, Parameters};
+use rayon::prelude::*;
 
 use super::{
     Autoencoder, Batch, Course, Heads, Intake,
@@ -10,13 +12,19 @@ use super::{
     frames::{self, Frames, Scale, Scaling},
 };
 use crate::{
-    Example, Fit, Lesson, Model, Monitor, Result, Volume,
+    Error, Example, Fit, Lesson, Model, Monitor, Result, Signal, Volume,
     training::{self, Rows, Weight},
 };
 
-/// The memory that trials take on the grid, with a quarter more to estimate their scales.
+/// A scale is measured on an even sample of no more trials than this.
+const MOST_MEASURED: usize = 5000;
+/// Of all that is kept about a trial beside its samples.
+const BYTES_AN_EXAMPLE: u64 = 1000;
+
+/// The memory that a fit takes beside its network. Trials are laid on the grid a batch at a time.
 pub fn grid_bytes(volume: Volume) -> u64 {
-    5 * Volume { channels: eeg::grid::CELLS as u64, ..volume }.samples()
+    let (examples, channels) = (volume.examples.min(MOST_MEASURED as u64), eeg::grid::CELLS as u64);
+    5 * Volume { examples, channels, ..volume }.samples() + BYTES_AN_EXAMPLE * volume.examples
 }
 
 /// `architecture` gives the network for a number of datasets.
@@ -47,12 +55,12 @@ pub fn fit<'a, N: Autoencoder>(
 
     let (learn, validation) =
         training::hold_back(lesson, course.validation_fraction, &mut warnings);
-    let rows = |examples| rows(course.intake, examples, &scales.by_person, &state);
+    let rows = |examples: &[Example<'a>]| rows(course.intake, examples, &scales.by_person, &state);
     let mut objective = Rows {
         learn: rows(&learn)?,
         validate: rows(&validation)?,
         batch_size: course.plan.batch_size,
-        loss: |rows: &[&Row], mode| loss(&network, course, rows, mode),
+        loss: |rows: &[&Row<'_>], mode| loss(&network, course, rows, mode),
     };
     let trainable = parameters.trainable_under(&[if course.freeze_encoder { "heads" } else { "" }]);
     let curve =
@@ -90,14 +98,12 @@ impl<'a> Scales<'a> {
         let scaling = intake.scaling;
         let mut scales = Self { by_person: BTreeMap::new(), for_card: BTreeMap::new() };
         for dataset in lesson.examples.chunk_by(Example::same_dataset) {
-            let frames = lay_out(intake, dataset)?;
-            let whole = scaling.estimate(&frames);
-            let mut rest = &frames[..];
+            let whole = measure(intake, dataset)?;
             for person in dataset.chunk_by(Example::same_person) {
-                let own = rest.split_off(..person.len()).unwrap_or_default();
                 let scale = match scaling {
                     Scaling::DatasetZScore => whole.clone(),
-                    Scaling::SubjectMedian => scaling.estimate(own),
+                    Scaling::SubjectMedian if person.len() == dataset.len() => whole.clone(),
+                    Scaling::SubjectMedian => measure(intake, person)?,
                 };
                 scales.by_person.insert(person[0].trial.person(), scale);
             }
@@ -117,48 +123,69 @@ impl<'a> Scales<'a> {
     }
 }
 
-fn lay_out(intake: Intake, examples: &[Example<'_>]) -> Result<Vec<Frames>> {
-    let signals: Vec<_> = examples.iter().map(|example| example.signal).collect();
-    Frames::lay_out(&signals, intake.fill)
+fn measure(intake: Intake, examples: &[Example<'_>]) -> Result<Scale> {
+    let sample = examples.iter().step_by(examples.len().div_ceil(MOST_MEASURED));
+    let signals: Vec<_> = sample.map(|example| example.signal).collect();
+    Ok(intake.scaling.estimate(&Frames::lay_out(&signals, intake.fill)?))
 }
 
-/// A trial, ready for a batch.
-struct Row {
-    frames: Frames,
+/// What it takes to bring a trial into a batch.
+struct Row<'a> {
+    signal: Signal<'a>,
+    map: Arc<GridMap>,
+    scale: &'a Scale,
     is_target: bool,
     head: usize,
     weight: Weight,
 }
 
-fn rows(
+impl Row<'_> {
+    fn frames(&self) -> Result<Frames> {
+        let mut frames = Frames::of(&self.signal, &self.map)?;
+        self.scale.apply(&mut frames);
+        Ok(frames)
+    }
+}
+
+fn rows<'a>(
     intake: Intake,
-    examples: &[Example<'_>],
-    scales: &BTreeMap<(&str, &str), Scale>,
+    examples: &[Example<'a>],
+    scales: &'a BTreeMap<(&'a str, &'a str), Scale>,
     state: &State<impl Autoencoder>,
-) -> Result<Vec<Row>> {
-    let row = |((example, mut frames), weight): ((&Example<'_>, Frames), Weight)| {
-        let person @ (dataset, _) = example.trial.person();
-        scales[&person].apply(&mut frames);
-        let head = state.own_head(dataset).unwrap_or_default();
-        Row { frames, is_target: example.trial.class == 1, head, weight }
-    };
-    let laid_out = examples.iter().zip(lay_out(intake, examples)?);
-    Ok(laid_out.zip(training::weights(examples)).map(row).collect())
+) -> Result<Vec<Row<'a>>> {
+    let (mut rows, mut weights) = (Vec::new(), training::weights(examples).into_iter());
+    for recording in examples.chunk_by(|a, b| a.signal.has_channels_of(&b.signal)) {
+        let Example { trial, signal, .. } = recording[0];
+        let map = Arc::new(GridMap::new(signal.channels, intake.fill).map_err(Error::data)?);
+        let head = state.own_head(&trial.source.dataset).unwrap_or_default();
+        let scale = &scales[&trial.person()];
+        rows.extend(recording.iter().zip(&mut weights).map(|(example, weight)| Row {
+            signal: example.signal,
+            map: map.clone(),
+            scale,
+            is_target: example.trial.class == 1,
+            head,
+            weight,
+        }));
+    }
+    Ok(rows)
 }
 
 fn loss(
     network: &impl Autoencoder,
     course: &Course,
-    rows: &[&Row],
+    rows: &[&Row<'_>],
     mode: Mode,
 ) -> candle_core::Result<Loss> {
+    let frames = rows.par_iter().map(|row| row.frames()).collect::<Result<Vec<_>>>();
+    let frames = frames.map_err(candle_core::Error::wrap)?;
     let batch = Batch {
-        trials: Frames::stack(rows.iter().map(|row| &row.frames))?,
+        trials: Frames::stack(frames.iter())?,
         is_target: rows.iter().map(|row| row.is_target).collect(),
         heads: rows.iter().map(|row| row.head).collect(),
         cross_entropy_weights: rows.iter().map(|row| row.weight.dataset_and_class).collect(),
         squared_error_weights: rows.iter().map(|row| row.weight.dataset).collect(),
-        recorded: rows.iter().map(|row| row.frames.recorded).collect(),
+        recorded: frames.iter().map(|frames| frames.recorded).collect(),
     };
     if !course.freeze_encoder {
         return super::loss(network, &batch, course.loss_weights, mode);

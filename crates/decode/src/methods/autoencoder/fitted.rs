@@ -79,19 +79,6 @@ pub fn load<N: Autoencoder>(intake: Intake, model: &Model) -> Result<Box<dyn Dec
 }
 
 impl<N: Autoencoder> Fitted<N> {
-    fn head(&self, dataset: Option<&str>) -> Result<usize> {
-        if N::sizes(&self.state.architecture).heads == 1 {
-            return Ok(0);
-        }
-        dataset.and_then(|dataset| self.state.own_head(dataset)).ok_or_else(|| {
-            let known = self.state.datasets.join(", ");
-            let problem = format!(
-                "the model has a head for each of {known}: give one of them, or fine-tune first"
-            );
-            Error::field("dataset", problem)
-        })
-    }
-
     fn stored_scale(&self, input: Input<'_>) -> Option<&Scale> {
         let only = self.state.datasets.first().filter(|_| self.state.datasets.len() == 1);
         let scale = self.state.scales.get(input.dataset.or(only.map(String::as_str))?)?;
@@ -131,7 +118,7 @@ impl<N: Autoencoder> Fitted<N> {
     }
 }
 
-pub(super) fn scaled_by_earliest() -> String {
+pub fn scaled_by_earliest() -> String {
     format!(
         "the scale comes from the subject's first trials, up to {EARLIEST_TRIALS}, without their labels"
     )
@@ -139,15 +126,9 @@ pub(super) fn scaled_by_earliest() -> String {
 
 impl<N: Autoencoder> Decoder for Fitted<N> {
     fn predict(&self, input: Input<'_>) -> Result<Output<Evidence>> {
-        let head = self.head(input.dataset)?;
-        self.each_batch(input, |latent, batch, _| {
-            let logits: Vec<f32> =
-                self.network.heads().classify(latent, &vec![head; batch.len()])?.to_vec1()?;
-            if !logits.iter().all(|logit| logit.is_finite()) {
-                return Err(Error::data("a trial overflows the network: check its unit"));
-            }
-            Ok(logits.into_iter().map(|logit| Evidence(vec![0.0, logit])).collect())
-        })
+        let heads = self.network.heads();
+        let head = heads.choose(&self.state.datasets, input.dataset)?;
+        self.each_batch(input, |latent, _, _| heads.evidence(latent, head))
     }
 
     fn encode(&self, input: Input<'_>) -> Result<Output<Vec<f32>>> {

@@ -26,13 +26,16 @@ impl Frames {
         let mut all = Vec::with_capacity(trials.len());
         for alike in trials.chunk_by(Signal::has_channels_of) {
             let map = GridMap::new(alike[0].channels, fill).map_err(Error::data)?;
-            all.par_extend(alike.par_iter().map(|trial| {
-                let mut values = vec![0.0; trial.samples.len() / trial.channels.len() * CELLS];
-                map.apply(trial.samples, &mut values);
-                Self { values, recorded: map.recorded() }
-            }));
+            let frames = alike.par_iter().map(|trial| Self::of(trial, &map));
+            all.extend(frames.collect::<Result<Vec<_>>>()?);
         }
         Ok(all)
+    }
+
+    pub fn of(trial: &Signal<'_>, map: &GridMap) -> Result<Self> {
+        let mut values = vec![0.0; trial.steps() * CELLS];
+        map.apply(&trial.samples.read()?, &mut values);
+        Ok(Self { values, recorded: map.recorded() })
     }
 
     /// `(trial, time, 5, 9)`
@@ -81,7 +84,7 @@ impl Scaling {
             let (centre, spread) = match self {
                 _ if values.is_empty() => (0.0, 0.0),
                 Self::DatasetZScore => mean_and_deviation(&values),
-                Self::SubjectMedian => (0.0, MEDIAN_TO_DEVIATION * median_absolute(values)),
+                Self::SubjectMedian => (0.0, median_spread(values)),
             };
             (centre, if spread < LEAST_SPREAD { 0.0 } else { spread })
         };
@@ -119,7 +122,12 @@ fn mean_and_deviation(values: &[f32]) -> (f32, f32) {
     (mean as f32, mean_of(&|value| (value - mean).powi(2)).sqrt() as f32)
 }
 
-fn median_absolute(mut values: Vec<f32>) -> f32 {
+/// The standard deviation about 0 that the median absolute value implies. 0 if there is no signal.
+pub fn median_spread(mut values: Vec<f32>) -> f32 {
+    if values.is_empty() {
+        return 0.0;
+    }
     let middle = values.len() / 2;
-    values.select_nth_unstable_by(middle, |a, b| a.abs().total_cmp(&b.abs())).1.abs()
+    let median = values.select_nth_unstable_by(middle, |a, b| a.abs().total_cmp(&b.abs())).1.abs();
+    if median >= LEAST_SPREAD { MEDIAN_TO_DEVIATION * median } else { 0.0 }
 }

@@ -133,18 +133,19 @@ struct Autoencoder {
 }
 
 impl Autoencoder {
-    fn reconstruction(&self, given: &Signal<'_>, made: &[f32]) -> Reconstruction {
+    fn reconstruction(&self, given: &Signal<'_>, made: &[f32]) -> Result<Reconstruction> {
+        let samples = given.samples.read()?;
         let Intake { montage, steps } = &self.intake;
         let mut squares = Vec::with_capacity(made.len());
         for (channel, row) in montage.rows_in(given.channels).enumerate() {
             let Some(row) = row else { continue };
-            let recorded = &given.samples[row * steps..][..*steps];
+            let recorded = &samples[row * steps..][..*steps];
             squares.extend((channel * steps..).zip(recorded).map(|(at, &sample)| {
                 ((f64::from(made[at]) - f64::from(sample)) / self.spread[at]).powi(2)
             }));
         }
         let signal = made.chunks_exact(*steps).map(<[f32]>::to_vec).collect();
-        Reconstruction { signal, error: metrics::mean(squares) }
+        Ok(Reconstruction { signal, error: metrics::mean(squares) })
     }
 }
 
@@ -173,7 +174,8 @@ impl Decoder for Autoencoder {
         let decode = |trials| Ok(self.decoder.apply(&(self.coder.encode)(trials)?));
         let Output { items, warnings } = self.intake.columns(input, &decode)?;
         let pairs = input.trials.iter().zip(items);
-        let items = pairs.map(|(given, made)| self.reconstruction(given, &made)).collect();
+        let items =
+            pairs.map(|(given, made)| self.reconstruction(given, &made)).collect::<Result<_>>()?;
         Ok(Output { items, warnings })
     }
 }

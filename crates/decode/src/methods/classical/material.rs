@@ -102,7 +102,7 @@ pub(super) fn batch(
     steps: usize,
     signals: &[Signal<'_>],
 ) -> Result<(Batch, Vec<String>)> {
-    let is_whole = |signal: &Signal<'_>| signal.samples.len() == signal.channels.len() * steps;
+    let is_whole = |signal: &Signal<'_>| signal.steps() == steps;
     if !signals.iter().all(is_whole) {
         return Err(Error::Data(format!("the model takes trials of {steps} samples a channel")));
     }

@@ -64,7 +64,7 @@ impl Learned {
         self
     }
 
-    pub(super) fn into_fit<'a>(self) -> Result<Fit<'a>> {
+    pub fn into_fit<'a>(self) -> Result<Fit<'a>> {
         let mut fit = Fit { state: Value::Object(self.sizes), curve: self.curve, ..Fit::default() };
         for (name, shape, values) in self.tensors {
             if !values.iter().all(|value| value.is_finite()) {
@@ -94,10 +94,7 @@ pub struct Stored<'m> {
 
 impl<'m> Stored<'m> {
     /// Lets `take` read the model, and refuses it if a tensor is left over.
-    pub(super) fn read<T>(
-        model: &'m Model,
-        take: impl FnOnce(&mut Self) -> Result<T>,
-    ) -> Result<T> {
+    pub fn read<T>(model: &'m Model, take: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let card = &model.card;
         let mut stored = Self {
             channels: card.electrodes.len(),

@@ -40,7 +40,7 @@ impl<N> Fitted<N> {
 impl<N: Network> Decoder for Fitted<N> {
     fn predict(&self, input: Input<'_>) -> Result<Output<Evidence>> {
         let steps = self.steps;
-        let is_whole = |trial: &Signal<'_>| trial.samples.len() == trial.channels.len() * steps;
+        let is_whole = |trial: &Signal<'_>| trial.steps() == steps;
         if !input.trials.iter().all(is_whole) {
             return Err(Error::Data(format!("the model takes {steps} samples a channel")));
         }

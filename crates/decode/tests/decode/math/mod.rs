@@ -11,10 +11,12 @@ use evoked_decode::math::{
     covariance,
     discriminant::{bayesian_regression, shrinkage_lda, toeplitz_lda},
     dot,
+    low_rank::LowRank,
     neighbours::{Exemplars, vote},
     networks::coherent_averages,
     normalise,
     sparse::Pursuit,
+    stacking::Stack,
     tangent::TangentSpace,
     xdawn::XdawnCovariances,
 };
@@ -158,4 +160,27 @@ fn a_coherent_average_is_of_the_trial_and_distinct_others_of_its_class() {
     let thirds: Vec<_> = (0..10).filter(|&row| averages[(row, 0)] == 1.0 / 3.0).collect();
     assert!(thirds.len() == 3 && thirds.contains(&3) && thirds[2] < 8, "{thirds:?}");
     assert_eq!(averages.column(1)[8..], [0.5, 0.5]);
+}
+
+#[test]
+fn low_rank_lda_agrees_with_scipys_singular_values() {
+    let (trials, labels) = trials();
+    let weights: Vec<_> = (0..trials.count()).map(|at| if at < 10 { 0.25 } else { 1.0 }).collect();
+    let lda =
+        LowRank { shrinkage: 0.05, threshold: 2.0 }.fit(&trials, labels.of_trials(), &weights);
+    assert_agrees("low_rank_lda", &log_odds(&lda.unwrap().apply(&trials.samples)), 1e-8);
+}
+
+#[test]
+fn stacking_finds_the_minimum_that_scipy_does() {
+    let (Batch { samples, .. }, labels) = trials();
+    let of_model =
+        |first: usize| Matrix::from_fn(2, samples.cols(), |row, col| samples[(first + row, col)]);
+    let evidence = [0, 2, 4].map(of_model);
+
+    let Stack { weights, bias, .. } = Stack::fit(&evidence.each_ref(), &labels);
+
+    let mut sum = Matrix::from_fn(2, samples.cols(), |class, _| bias[class]);
+    evidence.iter().zip(weights).for_each(|(evidence, weight)| sum.add_scaled(weight, evidence));
+    assert_agrees("stacking", &log_odds(&sum), 2e-3);
 }

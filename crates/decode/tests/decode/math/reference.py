@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from pyriemann.estimation import XdawnCovariances
 from pyriemann.tangentspace import TangentSpace
-from scipy import linalg
-from sklearn.covariance import ledoit_wolf, oas
+from scipy import linalg, optimize, special
+from sklearn.covariance import ledoit_wolf, oas, shrunk_covariance
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import BayesianRidge, LogisticRegression, orthogonal_mp
 from sklearn.neighbors import KNeighborsClassifier
@@ -27,19 +27,57 @@ x = trials.reshape(TRIALS, -1)
 log_prior_odds = np.log(y.mean() / (1 - y.mean()))
 
 
+def stationary(covariance):
+    def by_lag(block):
+        sums = np.array([[np.trace(block, side * lag) for lag in range(STEPS)] for side in (-1, 1)])
+        return linalg.toeplitz(*sums / STEPS)
+
+    rows = [np.hsplit(row, CHANNELS) for row in np.vsplit(covariance, CHANNELS)]
+    return np.block([[by_lag(block) for block in row] for row in rows])
+
+
 def toeplitz_lda():
     means = np.stack([x[y == label].mean(0) for label in (0, 1)])
     residuals = x - means[y]
     spread = residuals.std(0)
     covariance = ledoit_wolf(residuals / spread)[0] * np.outer(spread, spread)
+    return (x - means.mean(0)) @ linalg.solve(stationary(covariance), means[1] - means[0])
 
-    def stationary(block):
-        sums = np.array([[np.trace(block, side * lag) for lag in range(STEPS)] for side in (-1, 1)])
-        return linalg.toeplitz(*sums / STEPS)
 
-    rows = [np.hsplit(row, CHANNELS) for row in np.vsplit(covariance, CHANNELS)]
-    within = np.block([[stationary(block) for block in row] for row in rows])
-    return (x - means.mean(0)) @ linalg.solve(within, means[1] - means[0])
+def low_rank_lda():
+    """By a singular value decomposition. The first ten trials count a quarter."""
+    energies = (x**2).sum(1)
+    weights = np.minimum(1, np.sort(energies)[TRIALS // 2] / energies)
+    weights[:10] /= 4
+    shares = np.array([weights * (y == label) / weights[y == label].sum() for label in (0, 1)])
+    means = shares @ x
+    noise = stationary(np.cov((x - means[y]).T, aweights=weights, ddof=0))
+    space = linalg.inv(linalg.sqrtm(shrunk_covariance(noise[::STEPS, ::STEPS], 0.05)))
+    blocks = noise.reshape(CHANNELS, STEPS, CHANNELS, STEPS)
+    time = np.einsum("ab,asbt->st", space @ space, blocks) / CHANNELS
+    time = linalg.inv(linalg.sqrtm(time + 0.3 * time[0, 0] * np.eye(STEPS)))
+    u, s, v = linalg.svd(space @ (means[1] - means[0]).reshape(CHANNELS, STEPS) @ time, False)
+    half = 2 * (shares**2).sum() * (CHANNELS**0.5 + STEPS**0.5) ** 2
+    response = linalg.solve(space, u * s**3 / (s**2 + half) @ v) @ linalg.inv(time)
+    return (x - means.mean(0)) @ linalg.solve(shrunk_covariance(noise, 0.05), response.ravel())
+
+
+def stacking():
+    """Each of three models has two of the features as its evidence."""
+    weights = 2 * y.mean() * (1 - y.mean()) / np.where(y, y.mean(), 1 - y.mean())
+    targets = (y * weights.sum() + 0.5) / (weights.sum() + 1)
+    scores = x[:, 1:6:2] - x[:, 0:6:2]
+    scores -= np.average(scores, 0, weights)
+    scores *= 2 / np.average(scores**2, 0, weights) ** 0.5
+
+    def loss(point):
+        odds = scores @ point[:3] + point[3]
+        surprise = targets * special.log_expit(odds) + (1 - targets) * special.log_expit(-odds)
+        return 2 * 3 * point[:3].var() + point[3] ** 2 / 2 - weights @ surprise
+
+    bounds = [(1e-3, None)] * 3 + [(None, None)]
+    best = optimize.minimize(loss, np.ones(4), bounds=bounds, tol=1e-14).x
+    return scores @ best[:3] + best[3]
 
 
 def bayesian_ridge():
@@ -76,6 +114,8 @@ reference = {
         "oas": oas(x[:, :4])[0],
         "lda": lda.fit(x, y).decision_function(x) - log_prior_odds,
         "toeplitz_lda": toeplitz_lda(),
+        "low_rank_lda": low_rank_lda(),
+        "stacking": stacking(),
         "bayesian_ridge": bayesian_ridge(),
         "xdawn_covariance": abs(xdawn_covariances()[0]),
         "tangent_products": tangent_products(xdawn_covariances()),

@@ -1,6 +1,9 @@
 use std::collections::BTreeMap;
 
-use evoked_decode::{Confusion, Metrics, metrics::auc};
+use evoked_decode::{
+    Confusion, Metrics,
+    metrics::{auc, calibration_error},
+};
 use serde::Deserialize;
 
 use crate::support::classes;
@@ -36,4 +39,13 @@ fn measures_agree_with_scikit_learn() {
             }
         }
     }
+}
+
+#[test]
+fn calibration_error_weighs_each_bins_gap_by_its_forecasts() {
+    let one_in_four = [true, false, false, false].map(|came_true| (0.25, came_true));
+    assert_eq!(calibration_error(one_in_four), Some(0.0));
+    let overconfident = [(1.0, true), (1.0, false), (0.0, true), (0.0, false)];
+    assert_eq!(calibration_error([one_in_four, overconfident].concat()), Some(0.25));
+    assert_eq!(calibration_error([]), None);
 }

@@ -3,7 +3,7 @@ use std::ops::ControlFlow;
 
 use candle_core::{Device, Result, Tensor};
 use evoked_decode::methods::erpenet::network::{
-    Architecture, Batch, CELLS, ErpeNet, LossWeights, bench_architecture,
+    Architecture, Batch, CELLS, ErpeNet, LossWeights, bench,
 };
 use nn::{Loss, Mode, Objective, Parameters, PassRecord, Plan, Rng, Schedule, UpdateRule};
 
@@ -118,8 +118,7 @@ fn a_trial_is_encoded_the_same_alone_as_in_a_batch() -> Result<()> {
 
 #[test]
 fn the_benchmark_reports_four_named_figures() {
-    let speeds =
-        serde_json::to_value(bench_architecture(&Architecture::compact(1), 2, 1).unwrap()).unwrap();
+    let speeds = serde_json::to_value(bench(&Architecture::compact(1), 2, 1).unwrap()).unwrap();
     for key in
         ["pretrain_trials_per_s", "finetune_trials_per_s", "encode_trials_per_s", "single_trial_ms"]
     {

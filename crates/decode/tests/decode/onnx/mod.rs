@@ -17,6 +17,7 @@ fn networks() -> Vec<Value> {
         json!({"name": "erpenet", "preset": "compact", "passes": 10}),
         json!({"name": "erpenet", "passes": 10, "preprocessing": {"window_s": [0, 0.68]}}),
         json!({"name": "erpenet", "preset": "paper", "passes": 2, "batch_size": 4}),
+        json!({"name": "transfer_cnn", "passes": 10}),
         json!({"name": "sslc_ae", "passes": 2}),
         json!({"name": "eegnet", "passes": 10}),
         json!({"name": "eegnet", "passes": 10, "kernel_length": 7, "spatial_filters": 3}),
@@ -52,8 +53,10 @@ fn trained(method: &Value) -> (Model, Vec<Vec<f32>>) {
 /// The `evidence` and, if there is an encoder, the `latent` vectors.
 fn by_candle(model: &Model, trials: &[Vec<f32>]) -> [(&'static str, Option<Vec<Vec<f32>>>); 2] {
     let channels: Vec<_> = model.card.electrodes.iter().map(Channel::new).collect();
-    let trials: Vec<_> =
-        trials.iter().map(|samples| Signal { channels: &channels, samples }).collect();
+    let trials: Vec<_> = trials
+        .iter()
+        .map(|samples| Signal { channels: &channels, samples: samples.into() })
+        .collect();
     let input = Input { trials: &trials, dataset: None, subject: None, earliest: &[] };
     let decoder = model.decoder().unwrap();
     let evidence = decoder.predict(input).unwrap().items.into_iter().map(|each| each.0).collect();

@@ -49,10 +49,6 @@ fn assert_matches_its_baselines(name: &str) {
 
         let has_phases = outcomes[0].confusion.labels.len() == 32;
         let ours = mean(&outcomes, |outcome| outcome.metrics.frequency_accuracy);
-        eprintln!(
-            "TMP {name} {method} {ours} {theirs} {}",
-            mean(&outcomes, |outcome| outcome.metrics.accuracy)
-        );
         // The baseline's regression learns the frequencies without their phases.
         if !(has_phases && method == "fb_tangent") {
             assert!(ours >= theirs - MARGIN, "{method}: {ours} against {theirs}");
@@ -83,7 +79,6 @@ fn the_rivals_match_their_baselines_across_runs_of_phase_coded_targets() {
 fn the_time_frequency_network_beats_cca_on_a_later_session() {
     let Some((dataset, baselines)) = Dataset::shared("kalunga-2016-exoskeleton") else { return };
     let ours = mean(&under_protocol(&dataset, &baselines, "tf_cnn"), |run| run.metrics.accuracy);
-    eprintln!("TMP tf_cnn {ours}");
     assert!(ours > baselines["frequency"]["cca"]["mean_accuracy"].as_f64().unwrap(), "{ours}");
 }
 
@@ -101,7 +96,6 @@ fn every_method_that_is_blind_to_phase_decodes_the_papers_set_up_in_any_unit() {
                 run.metrics.accuracy
             })
         });
-        eprintln!("TMP sim {name} {usual} {scaled}");
         assert!(usual > 0.4 && (usual - scaled).abs() < 0.06, "{name}: {usual} and {scaled}");
     }
 }

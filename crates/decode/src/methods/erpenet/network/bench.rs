@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::{Architecture, Batch, CELLS, COLUMNS, ErpeNet, LossWeights, ROWS};
 
-const WARM_UPS: usize = 2;
+pub(super) const WARM_UPS: usize = 2;
 const SINGLE_TRIAL_REPEATS: usize = 30;
 
 /// Medians over the timed repeats.
@@ -25,13 +25,8 @@ pub struct Speeds {
     pub single_trial_ms: f64,
 }
 
-/// Times the paper's network, with AdamW and dropout, on rayon's current pool.
-pub fn bench(batch: usize, repeats: usize) -> Result<Speeds, TrainError> {
-    bench_architecture(&Architecture::paper(), batch, repeats)
-}
-
-/// [`bench`] for a network of any size.
-pub fn bench_architecture(
+/// Times the network, with AdamW and dropout, on rayon's current pool.
+pub fn bench(
     architecture: &Architecture,
     size: usize,
     repeats: usize,
@@ -104,7 +99,7 @@ impl Repeated<'_> {
 }
 
 /// The median gap between `marks`, leaving out the warm-ups.
-fn median_seconds(marks: &[Instant]) -> f64 {
+pub(super) fn median_seconds(marks: &[Instant]) -> f64 {
     let mut gaps: Vec<_> = marks[WARM_UPS..].windows(2).map(|pair| pair[1] - pair[0]).collect();
     gaps.sort();
     (gaps[(gaps.len() - 1) / 2] + gaps[gaps.len() / 2]).as_secs_f64() / 2.0

@@ -7,13 +7,16 @@
 
 mod architecture;
 mod bench;
+mod kernels;
 
 use candle_core::{Result, Tensor, bail};
 use nn::Conv::{Linear, Same, Strided, Upsampled};
 use nn::{Conv, ConvStack, Flow, Loss, Lstm, MapShape, Mode, Scope};
+pub use nn::{InstructionSet, peak_gflops};
 
 pub use self::architecture::{Architecture, Latent};
-pub use self::bench::{Speeds, bench, bench_architecture};
+pub use self::bench::{Speeds, bench};
+pub use self::kernels::{KernelSpeed, bench_kernels};
 use crate::methods::autoencoder::{self, Autoencoder, Heads, Sizes};
 pub use crate::methods::autoencoder::{Batch, LossWeights};
 use crate::onnx::Wire;

@@ -1,0 +1,159 @@
+//! Weights for the evidence of several models, from what they said of trials that were new to them.
+
+use super::{Labels, Matrix, add_scaled, dot};
+
+/// Draws the weights towards their mean: a few dozen targets cannot rank models that are close.
+const DISAGREEMENT_PENALTY: f64 = 2.0;
+/// For each class, since more classes leave fewer trials to set each bias.
+const BIAS_PENALTY: f64 = 0.5;
+/// Above 0, so that trials are still ranked where nothing could be learned.
+const LEAST_WEIGHT: f64 = 1e-3;
+const MOST_SWEEPS: usize = 200;
+const TOLERANCE: f64 = 1e-4;
+
+/// `Σ weightₘ · evidenceₘ + bias` is calibrated evidence, for classes that are equally common.
+pub struct Stack {
+    pub weights: Vec<f64>,
+    /// Each model's part in the spread of the sum. They add up to 1.
+    pub shares: Vec<f64>,
+    /// For each class.
+    pub bias: Vec<f64>,
+}
+
+impl Stack {
+    /// The mean of the models' evidence.
+    pub fn equal(models: usize, classes: usize) -> Self {
+        let shares = vec![1.0 / models as f64; models];
+        Self { weights: shares.clone(), shares, bias: vec![0.0; classes] }
+    }
+
+    /// Minimises the cross-entropy, with the classes weighted equally and no weight below 0.
+    ///
+    /// `evidence` has `(class, trial)` for each model, and `labels` must have every class.
+    pub fn fit(evidence: &[&Matrix], labels: &Labels) -> Self {
+        let targets = Targets::new(labels);
+        let models: Vec<_> = evidence.iter().map(|own| Standard::new(own, &targets)).collect();
+        let (classes, trials) = (labels.classes(), labels.of_trials().len());
+        let (mut weights, mut bias) = (vec![0.0; models.len()], vec![0.0; classes]);
+        let mut sum = Matrix::zeros(classes, trials);
+
+        // One Newton step for each coordinate in turn, which makes the bound easy to keep.
+        for _ in 0..MOST_SWEEPS {
+            let mut largest_step = 0.0_f64;
+            for (index, model) in models.iter().enumerate() {
+                let mean = weights.iter().sum::<f64>() / weights.len() as f64;
+                let (slope, curvature) = targets.derivatives(&sum, &model.evidence);
+                let slope = slope + 2.0 * DISAGREEMENT_PENALTY * (weights[index] - mean);
+                let step = (-slope / (curvature + 2.0 * DISAGREEMENT_PENALTY)).clamp(-0.5, 0.5);
+                let step = step.max(LEAST_WEIGHT - weights[index]);
+                weights[index] += step;
+                sum.add_scaled(step, &model.evidence);
+                largest_step = largest_step.max(step.abs());
+            }
+            let steps = targets.bias_steps(&sum, &bias);
+            add_scaled(&mut bias, 1.0, &steps);
+            sum.columns_mut().for_each(|trial| add_scaled(trial, 1.0, &steps));
+            if steps.iter().fold(largest_step, |largest, step| largest.max(step.abs())) < TOLERANCE
+            {
+                break;
+            }
+        }
+
+        let total: f64 = weights.iter().sum();
+        let shares = weights.iter().map(|weight| weight / total).collect();
+        for (weight, model) in weights.iter_mut().zip(&models) {
+            *weight /= model.spread;
+            add_scaled(&mut bias, -*weight, &model.offsets);
+        }
+        Self { weights, shares, bias }
+    }
+}
+
+/// What each trial should be called, and how much it counts.
+struct Targets {
+    /// `(class, trial)`, with Platt's doubt, so that faultless trials claim no certainty.
+    probabilities: Matrix,
+    /// They sum to as many trials of equally common classes as would tell as much.
+    weights: Vec<f64>,
+}
+
+impl Targets {
+    fn new(labels: &Labels) -> Self {
+        let (classes, of_trials) = (labels.classes(), labels.of_trials());
+        let rarity: f64 = (0..classes).map(|class| labels.share(class).recip()).sum();
+        let weight = |&class: &usize| classes as f64 / rarity / labels.share(class);
+        let weights: Vec<_> = of_trials.iter().map(weight).collect();
+        let doubt = 1.0 / (weights.iter().sum::<f64>() + 1.0);
+        let probabilities = Matrix::from_fn(classes, of_trials.len(), |class, trial| {
+            (1.0 - doubt) * f64::from(class == of_trials[trial]) + doubt / classes as f64
+        });
+        Self { probabilities, weights }
+    }
+
+    /// Each trial's weight, its target, and the softmax of its `evidence`.
+    fn beside(&self, evidence: &Matrix) -> impl Iterator<Item = (f64, &[f64], Vec<f64>)> {
+        let trials = self.weights.iter().zip(self.probabilities.columns()).zip(evidence.columns());
+        trials.map(|((&weight, target), evidence)| (weight, target, softmax(evidence)))
+    }
+
+    /// The first two derivatives of the loss at `evidence`, along `direction`.
+    fn derivatives(&self, evidence: &Matrix, direction: &Matrix) -> (f64, f64) {
+        let (mut slope, mut curvature) = (0.0, 0.0);
+        for ((weight, target, believed), along) in self.beside(evidence).zip(direction.columns()) {
+            let mean = dot(&believed, along);
+            let variance = believed.iter().zip(along).map(|(p, x)| p * (x - mean).powi(2));
+            slope += weight * (mean - dot(target, along));
+            curvature += weight * variance.sum::<f64>();
+        }
+        (slope, curvature)
+    }
+
+    /// Half of Newton's step for each class, since all of them move at once.
+    fn bias_steps(&self, evidence: &Matrix, bias: &[f64]) -> Vec<f64> {
+        let stiffness = 2.0 * BIAS_PENALTY * bias.len() as f64;
+        let mut derivatives: Vec<_> =
+            bias.iter().map(|bias| (stiffness * bias, stiffness)).collect();
+        for (weight, target, believed) in self.beside(evidence) {
+            for (((slope, curvature), target), p) in
+                derivatives.iter_mut().zip(target).zip(believed)
+            {
+                *slope += weight * (p - target);
+                *curvature += weight * p * (1.0 - p);
+            }
+        }
+        derivatives.iter().map(|(slope, curvature)| -0.5 * slope / curvature).collect()
+    }
+}
+
+/// A model's evidence without its leaning to any class, and with a mean square of 1.
+struct Standard {
+    evidence: Matrix,
+    offsets: Vec<f64>,
+    spread: f64,
+}
+
+impl Standard {
+    fn new(evidence: &Matrix, targets: &Targets) -> Self {
+        let (classes, total) = (evidence.rows() as f64, targets.weights.iter().sum::<f64>());
+        let mut offsets = vec![0.0; evidence.rows()];
+        for (trial, weight) in evidence.columns().zip(&targets.weights) {
+            add_scaled(&mut offsets, weight / total, trial);
+        }
+        let (mut evidence, mut variance) = (evidence.clone(), 0.0);
+        for (trial, weight) in evidence.columns_mut().zip(&targets.weights) {
+            add_scaled(trial, -1.0, &offsets);
+            let mean = trial.iter().sum::<f64>() / classes;
+            trial.iter_mut().for_each(|value| *value -= mean);
+            variance += weight / total * dot(trial, trial) / classes;
+        }
+        let spread = if variance > 1e-24 { variance.sqrt() } else { 1.0 };
+        Self { evidence: evidence.scaled(spread.recip()), offsets, spread }
+    }
+}
+
+fn softmax(evidence: &[f64]) -> Vec<f64> {
+    let largest = evidence.iter().copied().fold(f64::MIN, f64::max);
+    let odds: Vec<_> = evidence.iter().map(|value| (value - largest).exp()).collect();
+    let total: f64 = odds.iter().sum();
+    odds.into_iter().map(|odds| odds / total).collect()
+}

@@ -1,0 +1,158 @@
+//! The ensemble as one model: what its card says, and its use.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::members::{Member, Source};
+use crate::{
+    Card, Decoder, Evidence, Input, Method, Model, Output, Recipe, Result, Stage, Tensors, methods,
+    model::unloadable,
+};
+
+/// Far above what the settings allow. It bounds the work that a model file can ask for.
+const MOST_MODELS: usize = 200;
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct State {
+    members: Vec<Chosen>,
+    pub left_out: Vec<LeftOut>,
+    /// For each class.
+    pub bias: Vec<f64>,
+}
+
+/// The tensors of member `m`'s model `s` are those under `members.m.s`.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Chosen {
+    method: String,
+    learned_from: Source,
+    /// Its part in the ensemble. The shares add up to 1.
+    share: f64,
+    /// On held-back training trials: AUC, or with more than two classes accuracy.
+    validation_score: Option<f64>,
+    /// The factor on the mean evidence of its models.
+    weight: f64,
+    settings: Value,
+    electrodes: Vec<String>,
+    /// How many of the ensemble's classes it can call.
+    classes: usize,
+    /// For each of its models.
+    states: Vec<Value>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct LeftOut {
+    method: String,
+    learned_from: Source,
+    pub reason: String,
+    validation_score: Option<f64>,
+}
+
+impl Chosen {
+    pub fn new(
+        member: Member<'_>,
+        weight: f64,
+        share: f64,
+        score: Option<f64>,
+        card: &Card,
+    ) -> Self {
+        Self {
+            method: member.method.into(),
+            learned_from: member.source,
+            share,
+            validation_score: score,
+            weight,
+            settings: card.recipe.settings.clone(),
+            electrodes: card.electrodes.clone(),
+            classes: card.classes.len(),
+            states: Vec::new(),
+        }
+    }
+
+    /// The card of one of its models, within the ensemble's.
+    fn card(&self, whole: &Card, state: &Value) -> Result<Card> {
+        if self.method == super::Settings::NAME
+            || !(2..=whole.classes.len()).contains(&self.classes)
+        {
+            return Err(unloadable("one of its members is an ensemble, or has other classes"));
+        }
+        let (method, settings) = (self.method.clone(), self.settings.clone());
+        let recipe = Recipe { method, settings, preprocessing: whole.recipe.preprocessing.clone() };
+        methods::named(&self.method)?.validate(Stage::Finetune, &recipe).map_err(unloadable)?;
+        Ok(Card {
+            recipe,
+            classes: whole.classes[..self.classes].to_vec(),
+            electrodes: self.electrodes.clone(),
+            state: state.clone(),
+            ..whole.clone()
+        })
+    }
+}
+
+impl LeftOut {
+    pub fn new(member: Member<'_>, reason: impl ToString, validation_score: Option<f64>) -> Self {
+        let (method, reason) = (member.method.into(), reason.to_string());
+        Self { method, learned_from: member.source, reason, validation_score }
+    }
+}
+
+impl State {
+    pub fn add(&mut self, mut member: Chosen, models: Vec<Model>, all: &mut Tensors) {
+        for Model { card, tensors } in models {
+            let prefix = prefix(self.members.len(), member.states.len());
+            all.extend(
+                tensors.into_iter().map(|(name, tensor)| (format!("{prefix}{name}"), tensor)),
+            );
+            member.states.push(card.state);
+        }
+        self.members.push(member);
+    }
+}
+
+fn prefix(member: usize, model: usize) -> String {
+    format!("members.{member}.{model}.")
+}
+
+struct Ensemble {
+    /// Each with its weight.
+    decoders: Vec<(f32, Box<dyn Decoder>)>,
+    bias: Vec<f32>,
+}
+
+pub(super) fn load(model: &Model) -> Result<Box<dyn Decoder>> {
+    let State { members, bias, .. } = State::deserialize(&model.card.state).map_err(unloadable)?;
+    let models: usize = members.iter().map(|member| member.states.len()).sum();
+    if !(1..=MOST_MODELS).contains(&models) || bias.len() != model.card.classes.len() {
+        return Err(unloadable("it has no members, too many, or no bias for each class"));
+    }
+    let whole = Card { state: Value::Null, lineage: Vec::new(), ..model.card.clone() };
+    let (mut left, mut decoders) = (model.tensors.clone(), Vec::new());
+    for (index, member) in members.iter().enumerate() {
+        for (seed, state) in member.states.iter().enumerate() {
+            let prefix = prefix(index, seed);
+            let own = left.extract_if(.., |name, _| name.starts_with(&prefix));
+            let tensors = own.map(|(name, tensor)| (name[prefix.len()..].into(), tensor)).collect();
+            let decoder = Model { card: member.card(&whole, state)?, tensors }.decoder()?;
+            decoders.push(((member.weight / member.states.len() as f64) as f32, decoder));
+        }
+    }
+    if let Some(name) = left.keys().next() {
+        return Err(unloadable(format!("no member has the tensor {name}")));
+    }
+    Ok(Box::new(Ensemble { decoders, bias: bias.into_iter().map(|bias| bias as f32).collect() }))
+}
+
+impl Decoder for Ensemble {
+    fn predict(&self, input: Input<'_>) -> Result<Output<Evidence>> {
+        let items = vec![Evidence(self.bias.clone()); input.trials.len()];
+        let mut sum = Output { items, warnings: Vec::new() };
+        for (weight, decoder) in &self.decoders {
+            let Output { items, mut warnings } = decoder.predict(input)?;
+            for (total, own) in sum.items.iter_mut().zip(items) {
+                total.0.iter_mut().zip(own.0).for_each(|(total, own)| *total += weight * own);
+            }
+            warnings.retain(|warning| !sum.warnings.contains(warning));
+            sum.warnings.extend(warnings);
+        }
+        Ok(sum)
+    }
+}

@@ -1,0 +1,160 @@
+//! Pretraining, fine-tuning, and the one after the other.
+
+use candle_core::{Device, Tensor};
+use eeg::Channel;
+use nn::{Loss, Mode, Parameters, Rng};
+
+use super::{
+    Settings, State,
+    network::{Network, SPATIAL_WEIGHT},
+};
+use crate::{
+    Error, Example, Fit, LearningCurve, Lesson, Model, Monitor, Montage, Progress, Result, Signal,
+    Tensors, Trial,
+    methods::{autoencoder::Heads, levelling::Levelled},
+    protocol::split_validation,
+    training::{self, Rows},
+};
+
+#[derive(Clone, Copy)]
+struct Row<'r, 'a> {
+    example: &'r Example<'a>,
+    /// Levelled, `(electrode, time)`.
+    samples: &'r [f32],
+    head: usize,
+}
+
+impl AsRef<Trial> for Row<'_, '_> {
+    fn as_ref(&self) -> &Trial {
+        self.example.trial
+    }
+}
+
+pub(super) fn fit<'a>(
+    settings: &Settings,
+    lesson: &Lesson<'a>,
+    monitor: Monitor<'_>,
+) -> Result<Fit<'a>> {
+    let Levelled { montage, trials, scales, warnings } = Levelled::of(lesson)?;
+    let datasets = lesson.examples.chunk_by(Example::same_dataset);
+    let datasets = datasets.map(|all| all[0].trial.source.dataset.clone()).collect();
+    let state = State { datasets, scales };
+
+    let mut parameters = Parameters::new(lesson.seed);
+    let sizes = settings.sizes(montage.0.len(), lesson.preprocessing, &state);
+    let network = Network::new(parameters.root(), sizes)?;
+    if let Some(parent) = lesson.parent {
+        let weights = inherit(parent, &state.datasets[0], &montage, parameters.snapshot()?)?;
+        parameters.load(&weights).map_err(|_| {
+            let cure = "keep its `filters`, `preprocessing.sampling_rate` and `window_s`";
+            Error::Data(format!("the model's layers have other sizes: {cure}"))
+        })?;
+    }
+
+    let rows = lesson.examples.iter().zip(&trials).map(|(example, samples)| {
+        let head = state.head(&example.trial.source.dataset).unwrap_or_default();
+        Row { example, samples, head }
+    });
+    let (own, others): (Vec<_>, Vec<_>) =
+        rows.partition(|row| lesson.pupil.is_none() || lesson.is_of_pupil(row.example));
+    let first =
+        Settings { passes: settings.passes.min(1) * settings.passes_over_others, ..*settings };
+    let mut phases = vec![(&first, others), (settings, own)];
+    phases.retain(|(_, rows)| !rows.is_empty());
+
+    let mut fit = Fit { warnings, electrodes: montage.0, ..Fit::default() };
+    for (index, (settings, rows)) in phases.iter().enumerate() {
+        let mut monitor = |progress: Progress| {
+            let fraction = (index as f64 + progress.fraction) / phases.len() as f64;
+            monitor(Progress { fraction, ..progress })
+        };
+        let span_s = lesson.preprocessing.span_s();
+        let (learn, validate) = split_validation(rows, settings.validation_fraction, span_s);
+        fit.validation = validate.iter().map(|row| *row.example).collect();
+        fit.curve =
+            train(settings, lesson, &parameters, &network, [learn, validate], &mut monitor)?;
+    }
+    Ok(Fit { tensors: parameters.snapshot()?, state: serde_json::to_value(state)?, ..fit })
+}
+
+fn train(
+    settings: &Settings,
+    lesson: &Lesson<'_>,
+    parameters: &Parameters,
+    network: &Network,
+    parts: [Vec<Row<'_, '_>>; 2],
+    monitor: Monitor<'_>,
+) -> Result<LearningCurve> {
+    let [learn, validate] = parts.map(|rows| {
+        let examples: Vec<_> = rows.iter().map(|row| *row.example).collect();
+        let weights = training::weights(&examples).into_iter();
+        rows.into_iter().zip(weights.map(|weight| weight.dataset_and_class)).collect()
+    });
+    let reach = (settings.jitter_s * lesson.preprocessing.sampling_rate).round() as usize;
+    let loss = |rows: &[&(Row<'_, '_>, f32)], mode: Mode| {
+        let trials = jittered(rows.iter().map(|(row, _)| row.samples), network, reach, mode);
+        let latent = match settings.freeze_encoder {
+            true => network.latent(trials, Mode::Eval)?.detach(),
+            false => network.latent(trials, mode)?,
+        };
+        let heads: Vec<_> = rows.iter().map(|(row, _)| row.head).collect();
+        let (targets, shares): (Vec<_>, Vec<_>) = (rows.iter())
+            .map(|(row, weight)| {
+                (f32::from(row.example.trial.class == 1), weight / rows.len() as f32)
+            })
+            .unzip();
+        let logits = network.heads.classify(&latent, &heads)?;
+        let total = nn::loss::binary_cross_entropy(&logits, &targets, &shares)?;
+        Ok(Loss { total, parts: Default::default() })
+    };
+    let mut objective = Rows { learn, validate, batch_size: settings.batch_size, loss };
+    let trainable =
+        parameters.trainable_under(&[if settings.freeze_encoder { "heads" } else { "" }]);
+    let plan = settings.regime().plan(lesson.seed);
+    training::train(lesson, parameters, trainable, &mut objective, &plan, monitor)
+}
+
+/// The trials one after another. In training each is moved by up to `reach` samples, and what
+/// comes into view is 0.
+fn jittered<'t>(
+    trials: impl Iterator<Item = &'t [f32]>,
+    network: &Network,
+    reach: usize,
+    mode: Mode,
+) -> Vec<f32> {
+    let steps = network.sizes.steps;
+    let (mut rng, reach) = match mode {
+        Mode::Train { seed } => (Rng::new(seed).named("jitter"), reach.min(steps)),
+        _ => (Rng::new(0), 0),
+    };
+    let mut all = Vec::new();
+    for trial in trials {
+        let shift = rng.below(2 * reach + 1);
+        let (delay, advance) = (shift.saturating_sub(reach), reach.saturating_sub(shift));
+        for signal in trial.chunks_exact(steps) {
+            all.resize(all.len() + delay, 0.0);
+            all.extend_from_slice(&signal[advance..steps - delay]);
+            all.resize(all.len() + advance, 0.0);
+        }
+    }
+    all
+}
+
+/// The parent's weights, with its spatial filters moved to the electrodes of `montage`.
+///
+/// They become the filters that first interpolate the parent's electrodes, so fine-tuning starts
+/// where the parent was and can still learn from electrodes that it never had.
+fn inherit(parent: &Model, dataset: &str, montage: &Montage, fresh: Tensors) -> Result<Tensors> {
+    parent.decoder()?;
+    let channels: Vec<_> = montage.0.iter().map(Channel::new).collect();
+    let count = channels.len();
+    let identity: Vec<_> = (0..count * count).map(|at| f32::from(at % (count + 1) == 0)).collect();
+    let impulses = Signal { channels: &channels, samples: (&identity).into() };
+    let mixes = Montage(parent.card.electrodes.clone()).arrange(&[impulses])?.items.concat();
+    let mixes = Tensor::from_vec(mixes, ((), count), &Device::Cpu)?;
+    let spatial = parent.tensors[SPATIAL_WEIGHT].flatten_from(1)?.matmul(&mixes)?;
+
+    let mut weights = Heads::inherit(&parent.tensors, State::of(parent)?.head(dataset), fresh);
+    weights.insert(SPATIAL_WEIGHT.into(), spatial.reshape(((), 1, count, 1))?);
+    Ok(weights)
+}

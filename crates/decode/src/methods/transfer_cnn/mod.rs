@@ -1,0 +1,149 @@
+//! A small network of filters in space and then in time, made to carry over between subjects.
+
+mod fit;
+mod fitted;
+mod network;
+
+use nn::{Schedule, UpdateRule};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use self::network::Sizes;
+use super::{
+    classical::features::Decimation,
+    convnet::{Regime, require_steps},
+    levelling::Scales,
+};
+use crate::{
+    Decoder, Error, Fields, Fit, Lesson, Method, Model, Monitor, Paradigm, Preprocessing, Result,
+    Stage, model::unloadable, settings::require_in,
+};
+
+const PRETRAINING_PASSES: usize = 30;
+
+#[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    /// The maps in each layer. Fine-tuning keeps the model's.
+    #[schema(minimum = 1, maximum = 128)]
+    filters: usize,
+    /// The rate after each of the two filters in time.
+    #[schema(minimum = 0, maximum = 0.9)]
+    dropout: f64,
+    /// Training moves each trial in time, at random, by up to this many seconds.
+    #[schema(minimum = 0, maximum = 0.2)]
+    jitter_s: f64,
+    /// The most sweeps over the training trials. With 0, fine-tuning tests the model as it is.
+    #[schema(maximum = 10_000)]
+    passes: usize,
+    /// Where the protocol gives other subjects, the sweeps over theirs, which come first.
+    #[schema(minimum = 1, maximum = 10_000)]
+    passes_over_others: usize,
+    /// The most trials in one step of training.
+    #[schema(minimum = 2, maximum = 256)]
+    batch_size: usize,
+    /// The peak of AdamW's one cycle.
+    #[schema(minimum = 1e-8, maximum = 10)]
+    learning_rate: f64,
+    /// For AdamW.
+    #[schema(minimum = 0, maximum = 10)]
+    weight_decay: f64,
+    /// The share of each subject's training trials, at their end, that is kept to validate on.
+    #[schema(minimum = 0, maximum = 0.5)]
+    validation_fraction: f64,
+    /// Stop after this many passes without a lower validation loss, and keep the best weights.
+    /// Null makes every pass and keeps the last.
+    #[schema(minimum = 1, maximum = 10_000)]
+    patience: Option<usize>,
+    /// Fine-tune the head alone.
+    freeze_encoder: bool,
+}
+
+/// What the card keeps beside the tensors.
+#[derive(Serialize, Deserialize)]
+struct State {
+    /// Those that it was last trained on, in the order of their heads.
+    datasets: Vec<String>,
+    scales: Scales,
+}
+
+impl State {
+    fn of(model: &Model) -> Result<Self> {
+        Self::deserialize(&model.card.state).map_err(unloadable)
+    }
+
+    fn head(&self, dataset: &str) -> Option<usize> {
+        self.datasets.iter().position(|own| own == dataset)
+    }
+}
+
+impl Method for Settings {
+    const NAME: &str = "transfer_cnn";
+    const CITATION: &str = "evoked's own.";
+    const PARADIGMS: &[Paradigm] = &[Paradigm::P300];
+    const STAGES: &[Stage] = &[Stage::Pretrain, Stage::Finetune, Stage::Evaluate];
+
+    fn defaults(stage: Stage, _: &Fields, parent: Option<&Self>) -> Result<Self> {
+        let is_pretraining = stage == Stage::Pretrain;
+        Ok(Self {
+            filters: parent.map_or(16, |parent| parent.filters),
+            dropout: 0.25,
+            jitter_s: 0.03,
+            passes: if is_pretraining { PRETRAINING_PASSES } else { 40 },
+            passes_over_others: PRETRAINING_PASSES,
+            batch_size: 64,
+            learning_rate: 7e-3,
+            weight_decay: 0.05,
+            validation_fraction: if is_pretraining { 0.1 } else { 0.0 },
+            patience: None,
+            freeze_encoder: false,
+        })
+    }
+
+    fn preprocessing(&self) -> Preprocessing {
+        Preprocessing::USUAL_P300
+    }
+
+    fn validate(&self, stage: Stage, preprocessing: &Preprocessing) -> Result<()> {
+        require_in("filters", self.filters, 1..=128)?;
+        require_in("dropout", self.dropout, 0.0..=0.9)?;
+        require_in("jitter_s", self.jitter_s, 0.0..=0.2)?;
+        require_in("passes_over_others", self.passes_over_others, 1..=10_000)?;
+        require_steps(preprocessing, Sizes::fewest_steps(decimation(preprocessing))..=2048)?;
+        if self.freeze_encoder && stage != Stage::Finetune {
+            return Err(Error::field("freeze_encoder", "only fine-tuning can: leave it out"));
+        }
+        self.regime().check(usize::from(stage != Stage::Finetune))
+    }
+
+    fn fit<'a>(&self, lesson: &Lesson<'a>, monitor: Monitor<'_>) -> Result<Fit<'a>> {
+        fit::fit(self, lesson, monitor)
+    }
+
+    fn load(&self, model: &Model) -> Result<Box<dyn Decoder>> {
+        fitted::load(self, model)
+    }
+}
+
+impl Settings {
+    fn regime(&self) -> Regime {
+        let Self { passes, batch_size, learning_rate, validation_fraction, patience, .. } = *self;
+        let (rule, schedule) = (UpdateRule::adamw(self.weight_decay), Schedule::OneCycle);
+        Regime { passes, batch_size, rule, learning_rate, schedule, validation_fraction, patience }
+    }
+
+    fn sizes(&self, electrodes: usize, preprocessing: &Preprocessing, state: &State) -> Sizes {
+        Sizes {
+            electrodes,
+            steps: preprocessing.steps(),
+            decimation: decimation(preprocessing),
+            filters: self.filters,
+            heads: state.datasets.len(),
+            dropout: self.dropout as f32,
+        }
+    }
+}
+
+fn decimation(preprocessing: &Preprocessing) -> usize {
+    Decimation::new(None, preprocessing).factor()
+}

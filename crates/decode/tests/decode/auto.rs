@@ -1,0 +1,114 @@
+//! The ensemble, and the two methods that were made for it.
+
+use std::ops::ControlFlow;
+
+use evoked_decode::{Experiment, Model, Outcome, Stage};
+use serde_json::{Value, json};
+
+use crate::support::{Dataset, recipe};
+
+fn model(outcome: &Outcome) -> Model {
+    Model::from_file(&outcome.folds[0].file).unwrap()
+}
+
+/// How each method that was tried learned, whether it was kept or not.
+fn tried(model: &Model) -> Vec<String> {
+    let lists = ["members", "left_out"].map(|list| model.card.state[list].as_array().unwrap());
+    let words = |member: &Value| {
+        ["method", "learned_from"].map(|key| member[key].as_str().unwrap()).join(" ")
+    };
+    let mut all: Vec<_> = lists.into_iter().flatten().map(words).collect();
+    all.sort();
+    all
+}
+
+fn pretrained(dataset: &Dataset, method: Value) -> Model {
+    let recipe = &recipe(method, Stage::Pretrain, None).unwrap();
+    let (catalog, corpus) = (&dataset.catalog(), &dataset.corpus(recipe).unwrap());
+    let (extras, journal) = (&Default::default(), &Default::default());
+    let experiment = Experiment { recipe, seed: 1, catalog, corpus, parent: None, extras, journal };
+    model(&experiment.pretrain(&mut |_| ControlFlow::Continue(())).unwrap())
+}
+
+#[test]
+fn a_short_calibration_beats_the_python_tools_with_calibrated_probabilities() {
+    let Some((dataset, baselines)) = Dataset::shared("gtec-unicorn-speller") else { return };
+    let protocol = json!({"name": "chronological", "train_trials": 240, "pool_others": true});
+    let outcomes = dataset.test(json!({"name": "auto", "seeds": 1}), protocol, None).unwrap();
+
+    let mean = |measure: fn(&Outcome) -> Option<f64>| {
+        outcomes.iter().map(|outcome| measure(outcome).unwrap()).sum::<f64>()
+            / outcomes.len() as f64
+    };
+    let best = baselines["chronological"]["toeplitz_lda"]["mean_auc"].as_f64().unwrap();
+    let (auc, error) =
+        (mean(|run| run.metrics.auc), mean(|run| run.metrics.expected_calibration_error));
+    assert!(auc > best, "{auc} from 240 trials, against {best} from 600");
+    assert!(error < 0.05, "{error}");
+}
+
+#[test]
+fn the_card_says_what_was_tried_and_a_published_one_names_no_dataset() {
+    let (dataset, quick) = (Dataset::simulated(0, 3, 120), json!({"name": "auto", "passes": 3}));
+    for protocol in [json!({"pool_others": true}), json!({"name": "cross_subject"})] {
+        let mut method = quick.clone();
+        method["without"] = json!(["xdawn_tangent"]);
+        let model = model(&dataset.test(method, protocol, None).unwrap()[0]);
+
+        assert_eq!(tried(&model), ["low_rank_lda own_and_others", "transfer_cnn others_then_own"]);
+        let members = model.card.state["members"].as_array().unwrap();
+        let shares: f64 = members.iter().map(|member| member["share"].as_f64().unwrap()).sum();
+        assert!((shares - 1.0).abs() < 1e-9);
+
+        let name = &dataset.recordings[0].0.dataset;
+        assert!(model.card.state.to_string().contains(name));
+        let published = model.anonymous().unwrap();
+        assert!(!serde_json::to_string(&published.card).unwrap().contains(name));
+        Model::import(&published.to_file().unwrap()).unwrap();
+    }
+}
+
+#[test]
+fn a_pretrained_model_of_another_method_joins_but_an_ensemble_is_not_fine_tuned() {
+    let parent =
+        pretrained(&Dataset::simulated(0, 1, 100), json!({"name": "erpenet", "passes": 1}));
+    let (dataset, quick) =
+        (Dataset::simulated(1, 1, 120), json!({"name": "auto", "passes": 1, "seeds": 1}));
+
+    let ensemble = model(&dataset.test(quick.clone(), json!({}), Some(&parent)).unwrap()[0]);
+
+    assert!(tried(&ensemble).contains(&"erpenet model_then_own".into()));
+    let error = dataset.test(quick, json!({}), Some(&ensemble)).err().unwrap().to_string();
+    assert!(error.contains("an ensemble cannot be fine-tuned"), "{error}");
+}
+
+#[test]
+fn too_few_trials_to_hold_back_still_give_a_model_and_a_warning() {
+    let mut dataset = Dataset::simulated(0, 1, 60);
+    for (place, trial) in dataset.trials[0].iter_mut().enumerate() {
+        trial.class = usize::from(place == 0 || place == 59);
+    }
+    let outcomes = dataset.test(json!({"name": "auto", "passes": 1}), json!({}), None).unwrap();
+
+    assert!(outcomes[0].warnings.iter().any(|warning| warning.contains("not calibrated")));
+    let left_out = &model(&outcomes[0]).card.state["left_out"];
+    assert!(left_out[0]["reason"].as_str().unwrap().contains("needs 2 training trials"));
+}
+
+#[test]
+fn the_transfer_network_moves_to_another_montage_and_gains_from_other_subjects() {
+    let parent =
+        pretrained(&Dataset::simulated(0, 1, 100), json!({"name": "transfer_cnn", "passes": 1}));
+    let (dataset, method) = (Dataset::simulated(1, 4, 400), json!({"name": "transfer_cnn"}));
+    let few = |pool_others: bool| json!({"train_trials": 24, "pool_others": pool_others});
+
+    let tuned = model(&dataset.test(method.clone(), few(false), Some(&parent)).unwrap()[0]);
+    let [alone, pooled] = [false, true].map(|pool_others| {
+        let outcomes = dataset.test(method.clone(), few(pool_others), None).unwrap();
+        outcomes.iter().map(|outcome| outcome.metrics.auc.unwrap()).sum::<f64>() / 4.0
+    });
+
+    assert_eq!(tuned.card.electrodes.len(), dataset.recordings[0].1.channels.len());
+    assert_ne!(tuned.card.electrodes, parent.card.electrodes);
+    assert!(pooled > alone + 0.05, "{pooled} against {alone}");
+}
