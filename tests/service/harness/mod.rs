@@ -1,4 +1,5 @@
 mod lab;
+mod s3;
 mod service;
 
 use std::{
@@ -8,7 +9,8 @@ use std::{
 
 pub use self::{
     lab::{Lab, id},
-    service::{ADMIN_KEY, Process, Service, evoked},
+    s3::S3,
+    service::{ADMIN_KEY, Process, Service, Setup, evoked},
 };
 
 /// Asks until there is an answer. The limit only keeps a broken test from hanging.

@@ -1,7 +1,7 @@
 use std::{
     collections::HashMap,
     io::{BufRead, BufReader},
-    path::{Path, PathBuf},
+    path::PathBuf,
     process::{Child, Command, ExitStatus, Stdio},
 };
 
@@ -11,13 +11,19 @@ use serde_json::json;
 use sqlx::{Connection, PgConnection};
 use tempfile::TempDir;
 
-use super::Lab;
+use super::{Lab, S3};
 
 pub const ADMIN_KEY: &str = "the operator's key";
 
 pub fn evoked() -> Command {
     let binary = std::env::var_os("EVOKED_TEST_BINARY");
     let mut command = Command::new(binary.unwrap_or(env!("CARGO_BIN_EXE_evoked").into()));
+    // The S3 of whoever runs the tests is none of their business.
+    for (name, _) in
+        std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"AWS_"))
+    {
+        command.env_remove(name);
+    }
     command.env("RUST_LOG", "error").env("EVOKED_LEASE_SECONDS", "3");
     command
 }
@@ -32,6 +38,10 @@ impl Process {
         let line = BufReader::new(process.0.stdout.take().unwrap()).lines().next();
         let line = line.expect("the server did not start").unwrap();
         (process, line.strip_prefix("evoked is up at ").unwrap().to_owned())
+    }
+
+    pub fn start(command: &mut Command) -> Self {
+        Self(command.spawn().unwrap())
     }
 
     pub fn signal(&self, signal: Signal) {
@@ -63,26 +73,75 @@ impl Drop for Process {
     }
 }
 
+/// How a service is started.
+pub struct Setup {
+    pub workers: usize,
+    /// `EVOKED_TEST_S3=1` makes that the default, and so runs the whole suite on S3.
+    pub on_s3: bool,
+    /// For `evoked up`, and for every part that is started beside it.
+    pub variables: &'static [(&'static str, &'static str)],
+    /// A backup to start from.
+    pub backup: Option<PathBuf>,
+}
+
+impl Default for Setup {
+    fn default() -> Self {
+        let on_s3 = std::env::var("EVOKED_TEST_S3").as_deref() == Ok("1");
+        Self { workers: 1, on_s3, variables: &[], backup: None }
+    }
+}
+
 /// `evoked up` on a fresh folder.
 pub struct Service {
     pub process: Process,
     pub url: String,
-    workers: usize,
+    site: Site,
+}
+
+/// What outlasts a restart.
+struct Site {
+    setup: Setup,
+    s3: Option<S3>,
     folder: TempDir,
+}
+
+impl Site {
+    fn variables(&self) -> impl Iterator<Item = (&'static str, String)> {
+        let own = self.setup.variables.iter().map(|&(name, value)| (name, value.to_owned()));
+        own.chain(self.s3.iter().flat_map(S3::environment))
+    }
+
+    fn up(&self) -> Command {
+        let mut command = evoked();
+        command.args(["up", "--port", "0", "--workers", &self.setup.workers.to_string(), "--dir"]);
+        command.arg(self.folder.path().join("data"));
+        command.args(self.s3.iter().flat_map(|_| ["--store-url", S3::URL]));
+        command.env("EVOKED_ADMIN_KEY", ADMIN_KEY).envs(self.variables());
+        command
+    }
 }
 
 impl Service {
     pub fn start() -> Self {
-        Self::with_workers(1)
+        Self::with(Setup::default())
     }
 
     pub fn with_workers(workers: usize) -> Self {
+        Self::with(Setup { workers, ..Setup::default() })
+    }
+
+    pub fn with(setup: Setup) -> Self {
         // Closed to other users, as a home folder is.
         let folder = tempfile::Builder::new().prefix("a lab's folder ").tempdir().unwrap();
         let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
         std::fs::set_permissions(&folder, private).unwrap();
-        let (process, url) = Process::serve(&mut up(folder.path(), workers));
-        Self { process, url, workers, folder }
+        let site = Site { s3: setup.on_s3.then(S3::start), setup, folder };
+        let mut up = site.up();
+        if let Some(backup) = &site.setup.backup {
+            up.arg("--restore").arg(backup);
+        }
+        let (process, url) = Process::serve(&mut up);
+        Self { process, url, site }
     }
 
     /// Ends `evoked up` with `signal`, and starts it again on the same folder.
@@ -93,11 +152,26 @@ impl Service {
     }
 
     pub fn command(&self) -> Command {
-        up(self.folder.path(), self.workers)
+        self.site.up()
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.folder.path().join("data").join(name)
+        match &self.site.s3 {
+            Some(s3) if name == "objects" => s3.objects(),
+            _ => self.site.folder.path().join("data").join(name),
+        }
+    }
+
+    pub fn s3(&self) -> &S3 {
+        self.site.s3.as_ref().expect("the service is not on S3")
+    }
+
+    /// Signals the child of `evoked up` that has `word` in its command line.
+    pub fn signal_child(&self, word: &str, signal: Signal) {
+        let children = self.process.children();
+        let child = children.iter().find(|(_, command)| command.contains(word));
+        kill_process(child.unwrap_or_else(|| panic!("no {word} in {children:?}")).0, signal)
+            .unwrap();
     }
 
     /// The settings with which a part of the service runs alone.
@@ -107,13 +181,24 @@ impl Service {
         let output = shell.env_clear().args(["-c", script]).arg(self.path("services.env")).output();
         let variables = String::from_utf8(output.unwrap().stdout).unwrap();
         let pairs = variables.lines().filter_map(|line| line.split_once('='));
-        pairs.map(|(name, value)| (name.into(), value.into())).collect()
+        let all = pairs.map(|(name, value)| (name.to_owned(), value.to_owned()));
+        all.chain(self.site.variables().map(|(name, value)| (name.to_owned(), value))).collect()
     }
 
     pub fn worker(&self) -> Process {
+        Process::start(&mut self.part(&["worker", "--threads", "1"]))
+    }
+
+    /// A further API process, with its URL.
+    pub fn api(&self) -> (Process, String) {
+        Process::serve(&mut self.part(&["serve", "--port", "0"]))
+    }
+
+    /// A command that works on this service's database and objects.
+    pub fn part(&self, arguments: &[&str]) -> Command {
         let mut command = evoked();
-        command.args(["worker", "--threads", "1"]).envs(self.environment());
-        Process(command.env("TMPDIR", self.path("scratch")).spawn().unwrap())
+        command.args(arguments).envs(self.environment()).env("TMPDIR", self.path("scratch"));
+        command
     }
 
     /// As the database's owner, who sees every lab.
@@ -123,8 +208,10 @@ impl Service {
 
     pub async fn store(&self) -> store::Store {
         let environment = self.environment();
-        let [database_url, redis_url, store_url] =
-            ["DATABASE_URL", "REDIS_URL", "EVOKED_STORE_URL"].map(|name| environment[name].clone());
+        let [database_url, redis_url] =
+            ["DATABASE_URL", "REDIS_URL"].map(|name| environment[name].clone());
+        // Never S3's URL: this process has no keys for it.
+        let store_url = self.path("objects").display().to_string();
         store::Store::connect(&store::Settings { database_url, redis_url, store_url })
             .await
             .unwrap()
@@ -139,11 +226,4 @@ impl Service {
         let key = lab["key"].as_str().unwrap().to_owned();
         Lab { client: self.client(&key), id: super::id(&lab), key }
     }
-}
-
-fn up(folder: &Path, workers: usize) -> Command {
-    let mut command = evoked();
-    command.args(["up", "--port", "0", "--workers", &workers.to_string(), "--dir"]);
-    command.arg(folder.join("data")).env("EVOKED_ADMIN_KEY", ADMIN_KEY);
-    command
 }
