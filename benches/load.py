@@ -178,7 +178,7 @@ def main() -> None:
     random.seed(1)
     with tempfile.TemporaryDirectory() as folder:
         command = [str(arguments.evoked.resolve()), "up", "--dir", folder, "--port", "0"]
-        environment = os.environ | {"RUST_LOG": "warn", "EVOKED_ADMIN_KEY": key}
+        environment = os.environ | {"RUST_LOG": "error", "EVOKED_ADMIN_KEY": key}
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as up:
             try:
                 assert up.stdout

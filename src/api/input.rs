@@ -50,6 +50,10 @@ pub fn parse<T: DeserializeOwned>(json: &[u8], part: Option<&str>) -> ApiResult<
     if json.contains(r"\u0000") {
         return Err(Problem::bad_field(whole, "text cannot hold a NUL character: remove it"));
     }
+    // serde would also take a list of the fields' values.
+    if json.trim_start().starts_with('[') {
+        return Err(Problem::bad_field(whole, "it is a list: give an object"));
+    }
     let mut reader = serde_json::Deserializer::from_str(json);
     let value = serde_path_to_error::deserialize(&mut reader).map_err(|error| {
         let (path, cause) = (error.path().to_string(), error.inner());

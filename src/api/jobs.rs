@@ -144,8 +144,22 @@ async fn cancel_job(lab: Lab, id: Path<JobId>) -> ApiResult<Json<Job>> {
     Job::find(&lab, *id).await.map(Json)
 }
 
+/// One server-sent event.
+#[derive(ToSchema)]
+struct JobEvent {
+    /// The job, as JSON.
+    #[schema(content_media_type = "application/json")]
+    data: String,
+}
+
+impl From<JobEvent> for Bytes {
+    fn from(JobEvent { data }: JobEvent) -> Self {
+        format!("data: {data}\n\n").into()
+    }
+}
+
 /// Follow a job as server-sent events. The data of each is the job, and the last shows it ended.
-#[utoipa::path(tag = "jobs", responses((status = OK, body = String, content_type = "text/event-stream")))]
+#[utoipa::path(tag = "jobs", responses((status = OK, body = JobEvent, content_type = "text/event-stream")))]
 #[get("/v1/jobs/{id}/events")]
 async fn follow_job(lab: Lab, id: Path<JobId>) -> ApiResult<HttpResponse> {
     Job::find(&lab, *id).await?;
@@ -171,7 +185,7 @@ impl Follower {
                 tokio::time::sleep(EVENT_INTERVAL).await;
             }
             let job = Job::find(&self.lab, self.id).await?;
-            let event = Bytes::from(format!("data: {}\n\n", serde_json::to_string(&job)?));
+            let event = Bytes::from(JobEvent { data: serde_json::to_string(&job)? });
             if event != self.last_sent || silent_since.elapsed() > LONGEST_SILENCE {
                 if !self.lab.is_still_admitted().await? {
                     break;

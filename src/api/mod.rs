@@ -100,6 +100,8 @@ pub fn server(listener: TcpListener, store: Store, config: Config) -> Result<Ser
             .service(docs)
             .default_service(web::to(async |request| Err::<String, _>(Problem::no_route(&request))))
             .wrap(middleware::DefaultHeaders::new().add(("X-Content-Type-Options", "nosniff")))
+            // A shared cache knows to pass over a request with a key, but not one with a cookie.
+            .wrap(middleware::DefaultHeaders::new().add(("Cache-Control", "private")))
             .wrap(crate::dashboard::content_security_policy())
             .wrap(middleware::from_fn(audit::close))
             .wrap(middleware::from_fn(logging::observe))

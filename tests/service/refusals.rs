@@ -134,6 +134,7 @@ async fn bad_requests_get_problems() {
     let cases = [
         ("{", 400, "`body` is not valid JSON"),
         (r#"{"name": "a", "paradigm": "p300"} {}"#, 400, "`body` is not valid JSON"),
+        (r#"["a", "p300", null, null, null]"#, 422, "`body`: it is a list: give an object"),
         (r#"{"name": "a"}"#, 422, "`body`: missing field `paradigm`"),
         (r#"{"name": " ", "paradigm": "p300"}"#, 422, "`name`: give one line of 1 to 200"),
         (

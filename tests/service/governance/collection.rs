@@ -9,11 +9,20 @@ use serde_json::json;
 use store::RunId;
 
 use super::{answer, objects, quick_job, set_quotas, upload_zip};
-use crate::harness::{ADMIN_KEY, Service, eventually, id};
+use crate::harness::{ADMIN_KEY, Service, Setup, eventually, id};
 
 #[tokio::test]
-async fn the_collector_takes_orphans_and_nothing_else() {
-    let service = Service::with_workers(0);
+async fn the_collector_takes_orphans_and_nothing_else_from_a_folder() {
+    collect(false).await;
+}
+
+#[tokio::test]
+async fn the_collector_takes_orphans_and_nothing_else_from_s3() {
+    collect(true).await;
+}
+
+async fn collect(on_s3: bool) {
+    let service = Service::with(Setup { workers: 0, on_s3, ..Setup::default() });
     let (lab, gone, mut worker) = (service.lab().await, service.lab().await, service.worker());
     let dataset = lab.simulated(0, 1, 60).await;
     upload_zip(&lab, &dataset, &[2, 3]).await;
@@ -37,11 +46,14 @@ async fn the_collector_takes_orphans_and_nothing_else() {
     write(format!("{prefix}/runs/{finished}/1-checkpoint"));
     write(format!("{prefix}/runs/{}/1-checkpoint", stray()));
     write(format!("{prefix}/uploads/{}/0", stray()));
-    write(format!("{prefix}/uploads/{}/0#1", stray()));
     write(format!("{prefix}/unpacked/{}/0", stray()));
     write(format!("{prefix}/signals/{}", stray()));
-    write(format!("{prefix}/signals/{finished}#1"));
     write(format!("{}/signals/{}", gone.id, stray()));
+    if !on_s3 {
+        // What a killed process leaves of the files that it was writing.
+        write(format!("{prefix}/uploads/{}/0#1", stray()));
+        write(format!("{prefix}/signals/{finished}#1"));
+    }
     let two_days_ago = SystemTime::now() - Duration::from_secs(48 * 60 * 60);
     for name in objects(&service) {
         for path in root.join(name).ancestors().take(2) {

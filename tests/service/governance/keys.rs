@@ -53,7 +53,7 @@ async fn a_browser_holds_a_session_in_the_place_of_its_key() {
     let behind_tls = open(&lab.key).header("X-Forwarded-Proto", "https").send().await.unwrap();
     let set = behind_tls.headers()["set-cookie"].to_str().unwrap().to_owned();
     assert!(set.ends_with("; HttpOnly; SameSite=Strict; Secure; Path=/; Max-Age=604800"), "{set}");
-    assert!(!set.contains(&lab.key));
+    assert!(!set.contains(&lab.key) && behind_tls.headers()["cache-control"] == "private");
     assert_eq!(behind_tls.json::<Value>().await.unwrap(), lab.get("/v1/lab").await);
     assert_eq!(answer(open("evk_guess")).await.0, 401);
     assert_eq!(answer(open(ADMIN_KEY)).await.0, 403);

@@ -70,15 +70,19 @@ pub fn quick_job(runs: usize) -> Value {
     json!({"kind": "simulate", "subjects": subjects, "simulation": {"targets": 2, "nontargets": 2}})
 }
 
-/// Uploads one zip of the subjects, and returns their recordings once they are ready.
-async fn upload_zip(lab: &Lab, dataset: &str, subjects: &[u64]) -> Vec<Value> {
+fn zip_of(subjects: &[u64]) -> Vec<u8> {
     let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
     for subject in subjects {
         let name = format!("sub-{subject:02}_eeg.edf");
         zip.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
         zip.write_all(&edf(0, *subject, 60)).unwrap();
     }
-    lab.upload(dataset, &[("study.zip", &zip.finish().unwrap().into_inner())], &[]).await;
+    zip.finish().unwrap().into_inner()
+}
+
+/// Uploads one zip of the subjects, and returns their recordings once they are ready.
+async fn upload_zip(lab: &Lab, dataset: &str, subjects: &[u64]) -> Vec<Value> {
+    lab.upload(dataset, &[("study.zip", &zip_of(subjects))], &[]).await;
     eventually("the zip to be read", async || {
         let mut recordings = lab.recordings(dataset).await;
         recordings.retain(|one| one["archive"].is_object() && one["status"] == "ready");

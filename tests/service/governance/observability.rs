@@ -6,14 +6,13 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use super::{anonymous, answer, new_key, quick_job, sign_in, text};
-use crate::harness::{ADMIN_KEY, Process, Service, evoked, id};
+use crate::harness::{ADMIN_KEY, Process, Service, id};
 
 #[tokio::test]
 async fn metrics_and_logs_tell_what_happened_and_hold_no_secret() {
     let service = Service::with_workers(0);
     let (mut lab, log) = (service.lab().await, service.path("api.log"));
-    let mut serve = evoked();
-    serve.args(["serve", "--port", "0"]).envs(service.environment());
+    let mut serve = service.part(&["serve", "--port", "0"]);
     serve.env("EVOKED_ADMIN_KEY", ADMIN_KEY).env("RUST_LOG", "trace");
     let (mut api, url) = Process::serve(serve.stderr(File::create(&log).unwrap()));
     lab.client = Client::local(&url, &lab.key).unwrap();

@@ -9,8 +9,8 @@ use store::{
     tasks::{self, Queue},
 };
 
-use super::{answer, assert_usage_is_true, delete, objects, quick_job, set_quotas};
-use crate::harness::{Lab, Process, Service, eventually, evoked, id};
+use super::{answer, assert_usage_is_true, delete, objects, quick_job, set_quotas, text, zip_of};
+use crate::harness::{Lab, Process, Service, eventually, id};
 
 #[tokio::test]
 async fn uploads_keep_to_the_storage_quota_even_when_they_race() {
@@ -36,6 +36,17 @@ async fn uploads_keep_to_the_storage_quota_even_when_they_race() {
     assert_eq!(lab.refused("/v1/jobs", quick_job(1)).await.0, 403);
     delete(&lab, &format!("/v1/recordings/{}", id(&accepted[0].1))).await;
     assert_eq!(answer(upload(40_000)).await.0, 202);
+
+    // What a zip holds is known only once it is unpacked.
+    let zip = zip_of(&[1, 2]);
+    set_quotas(&service, &lab, json!({"storage_bytes": 150_000 + zip.len()})).await;
+    let packed = id(&answer(lab.upload_request(&dataset, &[("all.zip", &zip)], &[])).await.1);
+    let subject = lab.client.request(Method::DELETE, &format!("/v1/datasets/{dataset}/subjects/1"));
+    let wait = format!("the zip {packed} may hold this subject too: try again once it is unpacked");
+    assert_eq!(Lab::refusal(subject).await, (409, wait));
+    let _worker = service.worker();
+    let failed = lab.client.wait(&format!("/v1/recordings/{packed}"), |_| {}).await.unwrap();
+    assert!(text(&failed["error"]).contains("quota `storage_bytes`"), "{failed}");
 }
 
 #[tokio::test]
@@ -78,8 +89,7 @@ async fn a_rate_limit_is_shared_by_all_processes_and_lifted_while_redis_hangs() 
     let service = Service::with_workers(0);
     let (lab, other) = (service.lab().await, service.lab().await);
     let serve = |redis_url: &str| {
-        let mut serve = evoked();
-        serve.args(["serve", "--port", "0"]).envs(service.environment());
+        let mut serve = service.part(&["serve", "--port", "0"]);
         let (process, url) = Process::serve(serve.env("REDIS_URL", redis_url));
         (process, Client::local(&url, &lab.key).unwrap())
     };
