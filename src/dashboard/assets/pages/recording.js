@@ -5,7 +5,7 @@ import { get, poll } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { brief, bytes, duration, integer, setting } from "../lib/format.js";
 import { recordingTitle } from "../lib/names.js";
-import { mean, peak, range, sum } from "../lib/numbers.js";
+import { distinct, mean, peak, range, sum } from "../lib/numbers.js";
 import { field, input, select } from "../parts/controls.js";
 import { figure, lineFigure } from "../parts/figure.js";
 import { badge, card, columns, empty, facts, heading } from "../parts/layout.js";
@@ -57,6 +57,10 @@ function report(recording, dataset, quality) {
   const mapThem = linkButton("Map events to classes", `/datasets/${dataset.id}`);
   return [
     warnings(quality.warnings),
+    placed.length === 0 &&
+      muted(
+        "No channel is named after an electrode, so there is no scalp map. An upload can name them.",
+      ),
     tiles([
       ["Channels", integer(channels.length)],
       ["Sampling rate", `${brief(Number(sampling_rate), 5)} Hz`],
@@ -165,7 +169,7 @@ function spectrum({ spectrum: { frequencies_hz: frequencies, channels } }, datas
       channels.map(({ density }) => density[bin]).sort((a, b) => a - b)[channels.length >> 1],
   );
   const all = channels.map(({ name, density }) => ({ name, points: decibels(density) }));
-  const flickers = Object.values(dataset.frequencies);
+  const flickers = distinct(Object.values(dataset.frequencies));
   return lineFigure("Spectrum", {
     note: `By Welch's method, with each channel in grey.${flickers.length ? " Rules mark the flickers." : ""}`,
     controls: field("In front", channel),

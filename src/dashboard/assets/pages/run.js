@@ -21,7 +21,7 @@ import { badge, card, columns, empty, facts, heading, link, linkButton } from ".
 import { problem, region, settings, tiles, warnings } from "../parts/layout.js";
 import { learningCurves } from "../parts/learning.js";
 import { table } from "../parts/table.js";
-import { confusionMatrix } from "../plots/confusion.js";
+import { confusionMatrix, MANY_CLASSES } from "../plots/confusion.js";
 import { rocLines } from "../plots/roc.js";
 
 /** @import { Confusion, RunInFull, Visit } from "../lib/types.js" */
@@ -44,6 +44,8 @@ export async function runPage({ id, signal }) {
   /** @param {string[]} names @returns {[string, string][]} */
   const scores = (names) => names.map((name) => [words(name), score(run.metrics?.[name])]);
   const names = measures.map(([name]) => name);
+  const matrix = run.confusion && confusion(run.confusion);
+  const isLarge = Number(run.confusion?.labels.length) > MANY_CLASSES;
   const part = run.subject ? "test trials" : "validation part";
 
   return [
@@ -56,8 +58,9 @@ export async function runPage({ id, signal }) {
     warnings([...(run.seen ? [SEEN] : []), ...run.warnings]),
     isActive(run) && empty("No results yet", "They will appear here when the run has ended."),
     names.length > 0 && tiles(scores(HEADLINE.filter((name) => names.includes(name)))),
+    isLarge && matrix,
     columns(
-      run.confusion && confusion(run.confusion),
+      !isLarge && matrix,
       isNumber(run.metrics?.auc) && region(() => roc(run)),
       learningCurves(run),
       run.rejection.length > 0 && rejection(run),

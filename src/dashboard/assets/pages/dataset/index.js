@@ -69,7 +69,8 @@ export async function datasetPage({ id, signal }) {
   ];
 }
 
-const DELETION = "Its recordings and their files go for good. Models that learned from it stay.";
+const DELETION =
+  "Its recordings and their files go for good, and its jobs can no longer be compared. Models stay.";
 
 /** Deletes data, and names the models that had learned from it.
  * @param {string} path @param {() => unknown} proceed */

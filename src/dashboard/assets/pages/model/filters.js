@@ -1,6 +1,7 @@
 // What a model's first layer has learned. Tensors are recognised by their names and shapes.
 
 import { setting } from "../../lib/format.js";
+import { peak } from "../../lib/numbers.js";
 import { rowsOf } from "../../lib/safetensors.js";
 import { figure } from "../../parts/figure.js";
 import { hasPlaces, scalpMaps } from "../../plots/scalp.js";
@@ -20,7 +21,9 @@ const DENSE = ["encoder.weight", "encoder.0.weight", "hidden.0.weight"];
 /** Methods whose classifier is the first layer, and takes one electrode after another. */
 const LINEAR = ["lda", "toeplitz_lda", "low_rank_lda", "softmax", "svm"];
 /** A small picture for each filter. */
-const KERNELS = ["encoder.spatial.0.weight"];
+const GRID_KERNELS = ["encoder.spatial.0.weight"];
+const TRIAL_KERNELS = ["convolutions.0.weight"];
+const GRID = { rows: 5, cells: 45 };
 
 /** Null for a method that learns nothing of the kind.
  * @param {Model} model @param {Map<string, Tensor>} tensors */
@@ -31,16 +34,24 @@ export function learnedFilters(model, tensors) {
     const tensor = names.map((name) => tensors.get(name)).find(Boolean);
     return tensor && rowsOf(tensor.values, tensor.shape[0]);
   };
-  const [spatial, dense, kernels] = [SPATIAL, DENSE, KERNELS].map(find);
+  const [spatial, dense, onGrid, onTrial] = [SPATIAL, DENSE, GRID_KERNELS, TRIAL_KERNELS].map(find);
 
   if (spatial?.[0].length === electrodes.length) return spatialFilters(spatial, electrodes);
-  if (kernels) {
-    const pictures = numbered(kernels).map(({ name, values }) => ({
-      name,
-      rows: rowsOf(values, 3),
-    }));
-    const note = "The first layer's 3 × 3 filters, which slide over the scalp's grid, nose up.";
-    return figure(TITLE, { note, draw: (width) => weightPictures({ pictures }, width) });
+  if (onGrid)
+    return kernels(
+      numbered(onGrid),
+      3,
+      "3 × 3 filters, which slide over the scalp's grid, nose up",
+    );
+  if (onTrial)
+    return kernels(
+      numbered(onTrial),
+      5,
+      "5 × 5 filters, which slide over electrodes (down) and time (across)",
+    );
+  if (dense && model.method === "sslc_ae") {
+    const what = "first units on the scalp's grid, nose up, each at the time of its largest weight";
+    return kernels(numbered(dense.map(strongestFrame)), GRID.rows, what);
   }
   if (dense && dense[0].length % electrodes.length === 0) {
     return overTime(
@@ -90,3 +101,14 @@ function overTime(filters, { electrodes, preprocessing }, what) {
     draw: (width) => weightPictures({ pictures, rowNames: electrodes }, width),
   });
 }
+
+/** @param {{name: string, values: number[]}[]} filters @param {number} height @param {string} what */
+function kernels(filters, height, what) {
+  const pictures = filters.map(({ name, values }) => ({ name, rows: rowsOf(values, height) }));
+  const note = `The first layer's ${what}.`;
+  return figure(TITLE, { note, draw: (width) => weightPictures({ pictures }, width) });
+}
+
+/** @param {number[]} weights `(time, cell)` */
+const strongestFrame = (weights) =>
+  rowsOf(weights, weights.length / GRID.cells).reduce((a, b) => (peak(b) > peak(a) ? b : a));

@@ -1,0 +1,71 @@
+"""A model's page, and the catalogue."""
+
+import hashlib
+import json
+
+import pytest
+from playwright.sync_api import expect
+from support import FORMULA, SIMULATED, Lab, card, follow, plot, press, saved, sign_in, visit
+
+
+def test_an_encoder_is_shown_published_and_fetched_by_another_lab(page, new_page, study):
+    sign_in(page, study.lab.key, f"/models/{study.model}")
+    expect(card(page, "Lineage")).to_contain_text(f"{FORMULA}: 3 subjects")
+    expect(plot(page, "Electrodes")).to_contain_text("Cz")
+    expect(plot(page, "Learned filters")).to_contain_text("Filter 16")
+    page.get_by_label("Trial", exact=True).fill("7")
+    page.keyboard.press("Enter")
+    expect(card(page, "Input beside reconstruction")).to_contain_text("Trial 7 of 100")
+    panel = plot(page, "Input beside reconstruction").locator("g", has_text="Cz")
+    expect(panel.locator("path[fill=none]")).to_have_count(2)
+
+    press(page, "Publish")
+    page.get_by_role("dialog").get_by_label("Name").fill("oddball")
+    press(page.get_by_role("dialog"), "Publish")
+    expect(card(page, "Use it")).to_contain_text('client.encoder("oddball@1")')
+
+    stranger, other_lab = new_page(), Lab()
+    sign_in(stranger, other_lab.key, "/catalogue")
+    follow(stranger, "oddball@1")
+    expect(card(stranger, "Lineage")).to_contain_text("A dataset: 3 subjects")
+    expect(stranger.get_by_role("button", name="Withdraw")).to_have_count(0)
+    weights = saved(stranger, "Download safetensors")
+    assert hashlib.sha256(weights).hexdigest() == other_lab.items("/v1/catalogue")[0]["sha256"]
+    assert b"latent" in saved(stranger, "Download ONNX")
+
+    visit(stranger, "/models")
+    press(stranger, "Import a model")
+    file = {"name": "encoder.safetensors", "mimeType": "", "buffer": weights}
+    stranger.get_by_label("Safetensors file").set_input_files(file)
+    press(stranger, "Import")
+    expect(stranger.get_by_text("Imported", exact=True)).to_be_visible()
+
+    press(page, "Withdraw")
+    expect(page.get_by_role("button", name="Publish")).to_be_visible()
+    assert other_lab.items("/v1/catalogue") == []
+
+
+def test_the_input_beside_a_reconstruction_is_what_a_recordings_report_averages(study):
+    recording = study.recordings[0]
+    report = study.lab.call(f"/v1/recordings/{recording}/quality")
+    trials = study.lab.call(f"/v1/models/{study.model}/reconstruct", {"recording": recording})
+    steps = study.lab.call(f"/v1/models/{study.model}")["preprocessing"]
+
+    targets = [trial["input"]["Pz"] for trial in trials["items"] if trial["label"] == "target"]
+    mean = [sum(samples) / len(samples) for samples in zip(*targets, strict=True)]
+    reported = report["trials"]["target"]["mean"][report["response_channels"].index("Pz")]
+    # Their filters and rates differ, but the response peaks at the same time.
+    peak_s = steps["window_s"][0] + mean.index(max(mean)) / steps["sampling_rate"]
+    assert peak_s == pytest.approx(
+        report["response_times_s"][reported.index(max(reported))], abs=0.06
+    )
+    assert len(mean) == len(trials["items"][0]["signal"][0])
+
+
+def test_electrodes_lie_where_the_server_has_them(page, study):
+    sign_in(page, study.lab.key)
+    shown = page.evaluate(
+        "import('/assets/lib/electrodes.js').then(({ POSITIONS }) => Object.fromEntries(POSITIONS))"
+    )
+    known = json.loads((SIMULATED / "positions.json").read_text())
+    assert shown == {name: pytest.approx(place, abs=1e-12) for name, place in known.items()}
