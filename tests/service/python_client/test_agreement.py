@@ -48,6 +48,11 @@ def test_a_montage_that_lacks_most_of_the_models_electrodes(client, train, spell
         assert_encodes_alike(client, model, *speller)
 
 
+def test_transfer_cnn_levels_a_new_subject_on_another_montage(client, cap, speller):
+    model = client.pretrain(cap, {"name": "transfer_cnn", "passes": 3}).wait().model
+    assert_encodes_alike(client, model, *speller)
+
+
 def test_the_papers_preset_with_its_notch_and_stored_scale(client, train, cap, raw):
     model = train("erpenet", preset="paper", passes=2, batch_size=4, learning_rate=0.1)
     assert_encodes_alike(client, model, cap.recordings()[1], raw)
@@ -105,8 +110,10 @@ def test_the_head_of_each_dataset(client, cap, raw, scratch):
     model = client.pretrain([cap, scratch], {"name": "erpenet", "passes": 6}).wait().model
 
     for dataset in (cap, scratch):
-        served = model.predict(cap.recordings()[1], dataset).filter(like="probability")
-        assert_agree(client.classifier(model, dataset=dataset).predict_proba(raw), served)
+        served = model.predict(cap.recordings()[1], dataset)
+        classifier = client.classifier(model, dataset=dataset)
+        assert_agree(classifier.predict_proba(raw), served.filter(like="probability"))
+        assert list(classifier.predict(raw)) == list(served["predicted"])
     with pytest.raises(ValueError, match="has a head for each of"):
         client.classifier(model).predict(raw)
 

@@ -95,7 +95,7 @@ class Encoder(TransformerMixin, _Estimator):  # type: ignore[misc]
     It filters, cuts, maps electrodes and scales as its card says, so give it data as recorded. A
     Raw's trials are at `events`, or else at its annotations. A trial that cannot be cut is NaN.
 
-    `scale` says where ERPENet and `sslc_ae` get each electrode's scale: `"trials"` measures the
+    `scale` says where a network that pretrains gets each electrode's scale: `"trials"` measures the
     first trials of the data that was fitted, or else of the data in hand; `"stored"` takes the
     model's own for `dataset`; `"auto"` takes a stored one where it suits.
     """
@@ -122,7 +122,6 @@ class Classifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
     """Classifies the trials of MNE's Raw or Epochs, as the server's /predict does.
 
     It takes what an `Encoder` does. `dataset` also chooses among a pretrained model's heads.
-    Probabilities treat the classes as equally common.
     """
 
     @property
@@ -130,28 +129,39 @@ class Classifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
         return np.array(self.card["classes"])
 
     def predict(self, X: Any, events: ArrayLike | None = None) -> NDArray[np.str_]:
-        """The likeliest class of each trial, and an empty name for one that cannot be cut."""
-        probabilities = self.predict_proba(X, events)
+        """The likeliest class of each trial, were the classes equally common.
+
+        A trial that cannot be cut gets an empty name.
+        """
+        probabilities = _mean_of_windows(softmax(self._evidence(X, events), axis=-1))
         likeliest = self.classes_[probabilities.argmax(axis=1)]
         return np.where(np.isnan(probabilities[:, 0]), "", likeliest)
 
     def predict_proba(self, X: Any, events: ArrayLike | None = None) -> Floats:
-        """`(trial, class)`. For SSVEP, the mean over a trial's decision windows."""
-        by_window = self.predict_windows(X, events)
-        counts = (~np.isnan(by_window)).sum(axis=1)
-        return np.asarray(np.nansum(by_window, axis=1) / np.where(counts, counts, np.nan))
+        """`(trial, class)`, with targets as rare as in training. For SSVEP, a mean of windows."""
+        return _mean_of_windows(self.predict_windows(X, events))
 
     def predict_windows(self, X: Any, events: ArrayLike | None = None) -> Floats:
         """The probabilities `(trial, window, class)` of each SSVEP decision window."""
+        share = self.card.get("target_share", 0.0)
+        prior = np.log([1 - share, share]) if 0 < share < 1 else 0.0
+        return np.asarray(softmax(self._evidence(X, events) + prior, axis=-1))
+
+    def _evidence(self, X: Any, events: ArrayLike | None) -> Floats:
         prepared = self.network.prepare(X, events)
         if "evidence" in self.network.outputs:
-            evidence = self._run("evidence", prepared)
-        elif self.dataset in (heads := self.card["state"]["datasets"]):
-            evidence = self._run("evidence_by_dataset", prepared)[:, :, heads.index(self.dataset)]
-        else:
+            return self._run("evidence", prepared)
+        heads = self.card["state"]["datasets"]
+        if self.dataset not in heads:
             cure = "give one of them as `dataset`, or fine-tune first"
             raise ValueError(f"the model has a head for each of {', '.join(heads)}: {cure}")
-        return np.asarray(softmax(evidence, axis=-1))
+        return self._run("evidence_by_dataset", prepared)[:, :, heads.index(self.dataset)]
+
+
+def _mean_of_windows(values: Floats) -> Floats:
+    """Over those that could be cut."""
+    counts = (~np.isnan(values)).sum(axis=1)
+    return np.asarray(np.nansum(values, axis=1) / np.where(counts, counts, np.nan))
 
 
 def _metadata_entry(key: str, value: str) -> bytes:
