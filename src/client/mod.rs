@@ -15,6 +15,10 @@ use serde_json::Value;
 
 pub use self::retry::{Patience, Refusal};
 
+/// The server closes a connection after 5 idle seconds, which a client that is waiting at a prompt
+/// or hashing a file does not notice.
+const LONGEST_IDLE: Duration = Duration::from_secs(2);
+
 #[derive(Clone)]
 pub struct Client {
     http: reqwest::Client,
@@ -45,7 +49,7 @@ impl Client {
 
     fn with(http: reqwest::ClientBuilder, url: &str, key: &str) -> Result<Self> {
         Ok(Self {
-            http: http.build()?,
+            http: http.pool_idle_timeout(LONGEST_IDLE).build()?,
             url: url.trim_end_matches('/').to_owned(),
             key: key.to_owned(),
             patience: None,

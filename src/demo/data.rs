@@ -81,7 +81,10 @@ fn folders(root: &Path) -> Result<Vec<Folder>> {
         false => all.iter().map(home).collect(),
     };
     let folder = |path: PathBuf| {
-        let (name, mut recordings) = (find::name(&path), find::recordings(&[path], false)?);
+        let (name, mut recordings) = (find::name(&path), formats::discover(&path)?);
+        if recordings.iter().any(find::is_at_top) {
+            recordings.retain(find::is_at_top);
+        }
         find::label(&mut recordings, &Entities::default())?;
         Ok(Folder { name, recordings })
     };

@@ -145,11 +145,13 @@ async fn upload(lab: &Client, folder: &Folder) -> Result<Option<Dataset>> {
         let by_class = recording["trials"].as_object().into_iter().flatten();
         let trials: u64 = by_class.filter_map(|(_, count)| count.as_u64()).sum();
         let subject = recording["subject"].as_str().unwrap_or_default();
+        let is_placed = items(&recording["channels"]).iter().any(|c| c["electrode"].is_string());
         match subjects.last_mut() {
             _ if trials == 0 => {
                 let cause = recording["error"].as_str().unwrap_or("it has no target or nontarget");
                 problems.push(format!("  left out {path}: {cause}"));
             }
+            _ if !is_placed => problems.push(format!("  left out {path}: it names no electrode")),
             Some((last, total)) if last == subject => *total += trials,
             _ => subjects.push((subject.to_owned(), trials)),
         }

@@ -108,6 +108,34 @@ async fn a_stranger_uses_a_published_model_and_learns_nothing_of_its_owner() {
 }
 
 #[tokio::test]
+async fn the_members_of_a_published_ensemble_are_anonymous_too() {
+    let service = Service::start();
+    let (owner, stranger) = (service.lab().await, service.lab().await);
+    let dataset = study(&owner, 0, &SUBJECTS[..1]).await;
+    let parent = pretrain(&owner, &[&study(&owner, 1, &SUBJECTS[1..]).await]).await;
+    let without = ["low_rank_lda", "xdawn_tangent"];
+    let mut job = finetuning(&parent, &dataset);
+    job["method"] =
+        json!({"name": "auto", "seeds": 1, "folds": 2, "passes": 1, "without": without});
+    let model = model_of(&owner.run(job).await);
+    assert!(owner.get(&route(&model)).await["state"]["members"].to_string().contains(&dataset));
+
+    change(&owner, &model, json!({"published": true})).await;
+
+    let file = weights(&stranger, &model).await;
+    let text = String::from_utf8_lossy(&file);
+    assert!(!secrets(&owner).await.iter().any(|secret| text.contains(secret)));
+    let state = Model::import(&file).unwrap().card.state;
+    assert_eq!(state["left_out"], json!([]));
+    assert_eq!(state["members"][0].get("validation_score"), Some(&Value::Null));
+
+    let mut swollen = Model::from_file(&file).unwrap();
+    swollen.card.state["members"][0]["states"][0]["architecture"] = json!({"steps": u64::MAX});
+    let refusal = Model::import(&swollen.to_file().unwrap()).err().unwrap();
+    assert!(refusal.to_string().contains("which is over 4096"), "{refusal}");
+}
+
+#[tokio::test]
 async fn what_an_owner_does_later_spares_a_strangers_runs() {
     let service = Service::with_workers(0);
     let (owner, stranger) = (service.lab().await, service.lab().await);

@@ -58,7 +58,8 @@ fn in_folder(folder: &Path, recursive: bool) -> Result<Vec<Found>> {
         let folders = Vec::from_iter(BTreeSet::from_iter(folders)).join("/, ");
         if !others.is_empty() {
             let count = counted(others.len(), "recording");
-            note(format!("Left out {count} in {folders}/: --recursive takes them too."));
+            let study = name(folder);
+            note(format!("{study}: left out {count} in {folders}/, which --recursive would take."));
         }
     }
     for recording in &mut found {
