@@ -108,6 +108,13 @@ def test_the_policy_lets_no_string_become_markup_or_script(page, complaints):
     complaints.clear()
 
 
+def test_only_the_dashboards_own_files_are_served(page):
+    tag = page.request.get(f"{URL}/assets/main.js").headers["etag"]
+    assert page.request.get(f"{URL}/assets/main.js", headers={"If-None-Match": tag}).status == 304
+    for path in ("..%2Fmod.rs", "lib"):
+        assert page.request.get(f"{URL}/assets/{path}").status == 404
+
+
 @pytest.fixture
 def other_site():
     """The port of a page with a form that posts a dataset, as JSON in a field's name and value."""
