@@ -67,7 +67,7 @@ pub struct Worker {
     #[arg(long, env = "EVOKED_THREADS")]
     threads: Option<NonZeroU8>,
     /// How long this worker may be silent before another takes its work over.
-    #[arg(long, env = "EVOKED_LEASE_SECONDS", default_value_t = 15)]
+    #[arg(long, env = "EVOKED_LEASE_SECONDS", default_value_t = 10)]
     #[arg(value_parser = clap::value_parser!(u16).range(2..))]
     lease_seconds: u16,
     /// The time between a training's checkpoints, which is what a crash can cost.
