@@ -70,6 +70,10 @@ async fn deleting_data_removes_its_objects_and_names_the_models_that_learned_fro
     assert_eq!(deleted["models"], json!([tuned["model"], own[2]["model"]]));
     assert_eq!(objects(&service).len(), 2);
 
+    let odd = lab.upload(&dataset, &[("a.edf", b"unreadable")], &[("subject", "lab/S 1%")]).await;
+    let deleted = delete(&lab, &format!("/v1/datasets/{dataset}/subjects/lab%2FS%201%25")).await;
+    assert_eq!(deleted, json!({"recordings": [odd["id"]], "models": [], "cancelled_runs": []}));
+
     let deleted = delete(&lab, &format!("/v1/datasets/{dataset}")).await;
     let models: Vec<_> = lab.client.list("/v1/models").await.unwrap().iter().map(id).collect();
     assert_eq!((&deleted["models"], models.len()), (&json!(models), 5));
