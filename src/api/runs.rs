@@ -4,7 +4,10 @@ use actix_web::{
     get,
     web::{Json, Path, Query},
 };
-use decode::{Averaged, Confusion, Metrics, Rejection, TrialScore, speller::{Spelling, Stopping}};
+use decode::{
+    Averaged, Confusion, Metrics, Rejection, TrialScore,
+    speller::{Spelling, Stopping},
+};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, from_value};
 use store::{
