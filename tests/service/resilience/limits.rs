@@ -1,7 +1,7 @@
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use crate::harness::{Lab, Service, Setup};
+use crate::harness::{Lab, Process, Service, Setup, id};
 
 async fn failure(lab: &Lab, dataset: &str, method: Value) -> String {
     let job =
@@ -16,7 +16,10 @@ async fn failure(lab: &Lab, dataset: &str, method: Value) -> String {
 async fn a_run_that_diverges_or_does_not_fit_fails_by_name_and_spares_its_worker() {
     let variables = &[("EVOKED_MEMORY_BYTES", "209715200")];
     let service = Service::with(Setup { workers: 0, variables, ..Setup::default() });
-    let (lab, mut worker) = (service.lab().await, service.worker());
+    let (lab, log) = (service.lab().await, service.path("worker.log"));
+    let mut worker = service.part(&["worker", "--threads", "1"]);
+    worker.env("RUST_LOG", "warn").stderr(std::fs::File::create(&log).unwrap());
+    let mut worker = Process::start(&mut worker);
     let dataset = lab.simulated(0, 1, 100).await;
     let cure = "use fewer subjects or channels, a lower `preprocessing.sampling_rate` or a smaller \
         `batch_size`, or ask the operator for workers with more memory";
@@ -41,6 +44,11 @@ async fn a_run_that_diverges_or_does_not_fit_fails_by_name_and_spares_its_worker
 
     lab.run(json!({"kind": "evaluate", "dataset": dataset, "methods": [{"name": "lda"}]})).await;
     assert!(worker.end(Signal::TERM).success());
+
+    let log = std::fs::read_to_string(log).unwrap();
+    let line = log.lines().find(|line| line.contains("training diverged")).unwrap();
+    let diverged = id(&lab.get("/v1/runs").await["items"][0]);
+    assert_eq!(line.parse::<Value>().unwrap()["span"]["run_id"], diverged);
 }
 
 #[test]
