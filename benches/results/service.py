@@ -11,6 +11,7 @@ import urllib.error
 import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,19 @@ Json = Any
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
+@dataclass
 class Lab:
-    def __init__(self, url: str, key: str) -> None:
-        self.url, self.key = url, key
+    url: str
+    key: str
+    pid: int
+    """Of `evoked up`, which serves the API."""
+    folder: Path
+
+    def another(self, name: str) -> tuple[str, "Lab"]:
+        """The id of a new lab of the same installation, and its client."""
+        operator = replace(self, key=(self.folder / "admin.key").read_text().strip())
+        lab = operator.post("/v1/labs", {"name": name})
+        return lab["id"], replace(self, key=lab["key"])
 
     def send(self, path: str, body: bytes | None = None, kind: str = "application/json") -> Json:
         headers = {"Authorization": f"Bearer {self.key}", "Content-Type": kind}
@@ -73,14 +84,14 @@ class Lab:
 
 @contextmanager
 def private_lab(evoked: Path, workers: int) -> Iterator[Lab]:
-    key = secrets.token_hex()
     with tempfile.TemporaryDirectory() as folder:
         command = [str(evoked), "up", "--dir", folder, "--port", "0", "--workers", str(workers)]
-        environment = os.environ | {"RUST_LOG": "error", "EVOKED_ADMIN_KEY": key}
+        environment = os.environ | {"RUST_LOG": "error"}
+        environment.pop("EVOKED_ADMIN_KEY", None)
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as up:
             try:
                 assert up.stdout
                 url = up.stdout.readline().split()[-1]
-                yield Lab(url, Lab(url, key).post("/v1/labs", {"name": "results"})["key"])
+                yield Lab(url, "", up.pid, Path(folder)).another("results")[1]
             finally:
                 up.terminate()

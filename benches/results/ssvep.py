@@ -4,9 +4,10 @@ from datetime import datetime
 from functools import cache
 from statistics import mean, median
 
+from .page import Rows
 from .service import Json
 from .study import Study
-from .tables import Rows, means
+from .tables import means
 
 EXOSKELETON = "kalunga-2016-exoskeleton"
 KEYBOARD = "openvep-32-targets"
@@ -44,13 +45,15 @@ def upload(study: Study, name: str, all_classes: bool) -> str:
     return dataset
 
 
-def under_protocol(study: Study, name: str, all_classes: bool, kind: str, **fields: Json) -> Json:
+def under_protocol(
+    study: Study, name: str, all_classes: bool, kind: str, pool_others: bool = False, **fields: Json
+) -> Json:
     """Carries a job out on the windows and the split of the dataset's baselines."""
     about = study.read(name, "dataset.json")
     return study.lab.job(
         kind,
         dataset=upload(study, name, all_classes),
-        protocol=PROTOCOLS[about["suggested_split"]],
+        protocol=PROTOCOLS[about["suggested_split"]] | {"pool_others": pool_others},
         preprocessing={"window_s": about["usable_interval_s"]},
         **fields,
     )

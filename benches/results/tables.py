@@ -1,12 +1,12 @@
 """Each function runs its jobs, and yields the rows of one table, the heading first."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from statistics import mean
 
+from .page import Rows
 from .service import Json
 from .study import COMPETITION, DATASETS, GUESSING, SPELLER, Study
 
-Rows = Iterator[list[object]]
 TWINS = {
     "lda": "lda",
     "xdawn_blda": "xdawn_lda",
@@ -19,6 +19,7 @@ PROTOCOLS: dict[str, Json] = {
     "calibration": {"name": "chronological", "train_trials": 240},
     "cross_subject": {"name": "cross_subject"},
 }
+TESTS = {"wilcoxon": "Wilcoxon", "t": "Paired t"}
 EXPERIMENT = {
     "protocol": {"name": "within_subject", "folds": 5},
     "finetune": {"passes": 10, "reconstruction_weight": 0},
@@ -35,14 +36,14 @@ def means(comparison: Json, dataset: str | None = None) -> list[float]:
     return [mean(cell["value"] for cell in column) for column in zip(*rows, strict=True)]
 
 
-def against_first(comparison: Json) -> Rows:
+def against_first(comparison: Json, kind: str = "wilcoxon") -> Rows:
     """Each column's mean, with the tests of the first column against it."""
     first, *others = comparison["columns"]
-    yield ["Method", "Mean", "First less this", "Effect size", "Wilcoxon p (Holm)"]
+    yield ["Method", "Mean", "First less this", "Effect size", f"{TESTS[kind]} p (Holm)"]
     yield [f"`{first['label']}`", first["mean"], "", "", ""]
     for column, test in zip(others, comparison["tests"], strict=False):
         effect = test["effect_size"]["value"]
-        numbers = [column["mean"], test["mean_difference"], effect, test["wilcoxon_p_holm"]]
+        numbers = [column["mean"], test["mean_difference"], effect, test[f"{kind}_p_holm"]]
         yield [f"`{column['label']}`", *numbers]
 
 

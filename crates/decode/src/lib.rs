@@ -19,6 +19,7 @@ mod catalog;
 mod decoder;
 mod error;
 mod experiment;
+mod jitter;
 mod journal;
 mod method;
 mod model;

@@ -1,4 +1,4 @@
-//! Reads, filters, resamples and cuts one recording: the Rust side of `benches/reading.py`.
+//! Reads, filters, resamples and cuts one recording: the Rust side of `benches/speed`.
 
 use std::{env, error::Error, path::PathBuf, time::Instant};
 

@@ -28,6 +28,8 @@ pub struct Parameters {
     entries: BTreeMap<String, Entry>,
     /// Absent when the values are about to be loaded, and drawing them would be wasted.
     rng: Option<Rng>,
+    /// The values that may still be created, so that a damaged file cannot ask for all memory.
+    room: usize,
 }
 
 #[derive(Debug)]
@@ -55,7 +57,7 @@ pub enum LoadError {
 
 impl Parameters {
     pub fn new(seed: u64) -> Self {
-        Self { entries: BTreeMap::new(), rng: Some(Rng::new(seed)) }
+        Self { entries: BTreeMap::new(), rng: Some(Rng::new(seed)), room: usize::MAX }
     }
 
     /// Builds a network and [`load`](Self::load)s it, without drawing initial weights first.
@@ -63,7 +65,9 @@ impl Parameters {
         snapshot: &Snapshot,
         build: impl FnOnce(Scope) -> Result<Network>,
     ) -> Result<(Self, Network), LoadError> {
-        let mut parameters = Self { entries: BTreeMap::new(), rng: None };
+        // With a margin, so that `load` is the one to name a tensor that is missing or misshapen.
+        let room = snapshot.values().map(|tensor| tensor.elem_count()).sum::<usize>() + (1 << 20);
+        let mut parameters = Self { entries: BTreeMap::new(), rng: None, room };
         let network = build(parameters.root())?;
         parameters.load(snapshot)?;
         parameters.rng = Some(Rng::new(0));
@@ -171,6 +175,11 @@ impl Scope<'_> {
         if self.parameters.entries.contains_key(&name) {
             bail!("tensor {name} is defined twice");
         }
+        let size = shape.dims().iter().try_fold(1, |size, &axis| axis.checked_mul(size));
+        let Some(room) = size.and_then(|size| self.parameters.room.checked_sub(size)) else {
+            bail!("tensor {name} would have shape {shape:?}, which is more than the weights hold");
+        };
+        self.parameters.room = room;
         if shape.elem_count() == 0 {
             bail!("tensor {name} would be empty, with shape {shape:?}");
         }

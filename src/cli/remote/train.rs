@@ -147,9 +147,6 @@ impl Args {
             _ => return usage("dataset: train on each in turn, or give --pretrain"),
         }
         match (kind, &self.method[..]) {
-            ("evaluate" | "calibration", []) if self.from.is_none() => {
-                job["methods"] = quick_methods(datasets.first().unwrap_or(&Value::Null));
-            }
             (_, []) => {}
             ("pretrain" | "finetune" | "search", [only]) => job["method"] = only.clone(),
             ("pretrain" | "finetune" | "search", _) => return usage("--method"),
@@ -181,15 +178,6 @@ impl Args {
             ))),
         }
     }
-}
-
-/// Strong baselines that take seconds.
-fn quick_methods(dataset: &Value) -> Value {
-    let names = match dataset["paradigm"].as_str() {
-        Some("ssvep") => ["fbcca", "fb_tangent"],
-        _ => ["toeplitz_lda", "xdawn_tangent"],
-    };
-    names.into_iter().map(|name| json!({"name": name})).collect()
 }
 
 fn read(file: &std::path::Path) -> Result<Value> {

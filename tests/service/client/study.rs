@@ -12,7 +12,7 @@ fn a_study_goes_from_files_to_a_published_encoder() {
     user.record("speller/sub-=2_eeg.edf", 2);
     user.says("upload speller");
 
-    let table = user.says("train speller");
+    let table = user.says("train speller -m toeplitz_lda -m auto:passes=2,seeds=1");
     let baselines = id(&user.json("jobs")[0]);
     for (row, line) in
         user.json("compare")["rows"].as_array().unwrap().iter().zip(table.lines().skip(1))
@@ -22,7 +22,7 @@ fn a_study_goes_from_files_to_a_published_encoder() {
         let expected = ["subject", row["subject"].as_str().unwrap(), &value(0), &value(1)];
         assert!(line.split_whitespace().eq(expected), "{table}");
     }
-    assert!(table.contains("toeplitz_lda - xdawn_tangent"), "{table}");
+    assert!(table.contains("toeplitz_lda - auto"), "{table}");
 
     user.says("train speller --pretrain -m erpenet:passes=1 --exclude =2 --name ../p300");
     let tune = "train speller --from ../p300 -m erpenet:passes=1";

@@ -73,6 +73,8 @@ def test_flickers_are_simulated_and_compared_by_window_length(page):
     page.get_by_role("radio", name="Calibration").check()
     card(page, "Points of the curve").get_by_label("Decision (s)").fill("0.5, 1")
     expect(page.get_by_label("toeplitz_lda")).to_have_count(0)
+    page.get_by_label("auto", exact=True).uncheck()
+    page.get_by_label("fbcca", exact=True).check()
     job = start(page, lab)
     expect(card(page, "Runs").get_by_text("Succeeded")).to_have_count(4)
 
@@ -93,7 +95,7 @@ def test_a_job_shows_refusals_progress_and_the_cause_of_a_failure(page, refused)
     lab.upload(dataset, "few", recording_files(1, most_events=3))
     lab.upload(dataset, "many", recording_files(2))
     sign_in(page, lab.key, "/jobs/new")
-    page.get_by_label("toeplitz_lda", exact=True).uncheck()
+    page.get_by_label("auto", exact=True).uncheck()
     page.get_by_label("eegnet", exact=True).check()
     page.get_by_text("Settings of eegnet").click()
 

@@ -53,6 +53,8 @@ def test_a_new_lab_gets_from_its_files_to_a_comparison(page, new_page):
 
     follow(page, "oddball")
     follow(page, "Start a job")
+    page.get_by_label("auto", exact=True).uncheck()
+    page.get_by_label("toeplitz_lda", exact=True).check()
     page.get_by_label("softmax", exact=True).check()
     page.get_by_text("Settings of softmax").click()
     page.get_by_role("textbox", name="Passes").fill("7")

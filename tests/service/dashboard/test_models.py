@@ -5,7 +5,19 @@ import json
 
 import pytest
 from playwright.sync_api import expect
-from support import FORMULA, SIMULATED, Lab, card, follow, plot, press, saved, sign_in, visit
+from support import (
+    FORMULA,
+    SIMULATED,
+    Lab,
+    card,
+    follow,
+    plot,
+    press,
+    recording_files,
+    saved,
+    sign_in,
+    visit,
+)
 
 
 def test_an_encoder_is_shown_published_and_fetched_by_another_lab(page, new_page, study):
@@ -69,3 +81,16 @@ def test_electrodes_lie_where_the_server_has_them(page, study):
     )
     known = json.loads((SIMULATED / "positions.json").read_text())
     assert shown == {name: pytest.approx(place, abs=1e-12) for name, place in known.items()}
+
+
+def test_an_ensemble_lists_its_members(page):
+    lab = Lab()
+    dataset = lab.call("/v1/datasets", {"name": "oddball", "paradigm": "p300"})["id"]
+    lab.upload(dataset, "01", recording_files(1))
+    lab.run(kind="evaluate", dataset=dataset, methods=[{"name": "auto", "passes": 1}])
+    [model] = lab.items("/v1/models")
+
+    sign_in(page, lab.key, f"/models/{model['id']}")
+
+    for method in ("low_rank_lda", "transfer_cnn", "xdawn_tangent"):
+        expect(card(page, "Members")).to_contain_text(method)

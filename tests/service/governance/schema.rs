@@ -10,16 +10,10 @@ use crate::{
 
 #[tokio::test]
 async fn generated_requests_find_no_server_error_and_no_departure_from_the_schema() {
-    run_schemathesis(&["--phases", "examples,fuzzing", "--max-examples", "10"]).await;
-}
-
-#[tokio::test]
-#[ignore = "takes minutes"]
-async fn neither_does_every_boundary_of_every_field() {
-    run_schemathesis(&["--phases", "coverage,fuzzing", "--max-examples", "100"]).await;
-}
-
-async fn run_schemathesis(bounds: &[&str]) {
+    let bounds = match std::env::var_os("EVOKED_TEST_BOUNDARIES") {
+        None => ["--phases", "examples,fuzzing", "--max-examples", "10"],
+        Some(_) => ["--phases", "coverage,fuzzing", "--max-examples", "100"],
+    };
     if !has_python_module("schemathesis") {
         return;
     }

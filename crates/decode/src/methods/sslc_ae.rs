@@ -21,7 +21,7 @@ use super::{
 };
 use crate::{
     Decoder, Error, Fields, Fit, Lesson, Method, Model, Monitor, Paradigm, Preprocessing, Result,
-    Stage, Volume, onnx::Wire, settings::require_in,
+    Stage, Volume, jitter::Jitter, onnx::Wire, settings::require_in,
 };
 
 const HIDDEN: usize = 500;
@@ -109,6 +109,7 @@ impl Method for Settings {
                 cross_entropy: self.classification_weight,
                 squared_error: self.reconstruction_weight,
             },
+            jitter: Jitter::new(0.0, lesson.preprocessing),
             shares_head: true,
             freeze_encoder: self.freeze_encoder,
         };

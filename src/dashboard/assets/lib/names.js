@@ -79,7 +79,12 @@ export const isComplete = ({ rows }) =>
   rows.every(({ cells }) => cells.every((cell) => typeof cell?.value === "number"));
 
 /** Measures of which less is better. */
-export const ERRORS = ["false_positive_rate", "false_negative_rate", "reconstruction_error"];
+export const ERRORS = [
+  "false_positive_rate",
+  "false_negative_rate",
+  "expected_calibration_error",
+  "reconstruction_error",
+];
 
 /** How a model came to be. @param {Model} model */
 export function origin({ imported, lineage }) {

@@ -157,9 +157,19 @@
  * @property {{threshold: number, coverage: number, accuracy: number}[]} rejection
  * @property {{trials: number, metrics: Metrics}[]} averaged
  * @property {Spelling[]} speller
+ * @property {Stopping[]} stopping
  */
 
 /** @typedef {Run & {plan: Fields, folds: Fold[]}} RunInFull */
+
+/**
+ * @typedef {object} Stopping
+ * @property {number} certainty
+ * @property {number} right
+ * @property {number} flashes_saved
+ * @property {number | null} bits_per_minute
+ * @property {string | null} spelled
+ */
 
 /**
  * @typedef {object} Spelling
@@ -212,6 +222,7 @@
  * @property {string[]} classes
  * @property {string[]} electrodes
  * @property {{dataset: string, name: string} | null} subject
+ * @property {Record<string, any>} state
  * @property {{kind: string, datasets: {dataset: string, subjects: number, trials: number}[]}[]} lineage
  * @property {number} seed
  * @property {string} version

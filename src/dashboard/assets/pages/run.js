@@ -65,6 +65,7 @@ export async function runPage({ id, signal }) {
       learningCurves(run),
       run.rejection.length > 0 && rejection(run),
       run.speller.length > 0 && speller(run),
+      run.stopping.length > 0 && stopping(run),
       run.averaged.length > 0 && averaged(run),
       search(run),
     ),
@@ -120,6 +121,23 @@ function speller({ speller }) {
     ],
   });
   return card("Characters", { note: intended && `The subject meant “${intended}”.` }, listing);
+}
+
+/** @param {RunInFull} run */
+function stopping({ stopping }) {
+  const listing = table({
+    name: "stopping",
+    rows: stopping,
+    columns: [
+      { title: "Certainty", value: (row) => row.certainty, number: percent },
+      { title: "Right", value: (row) => row.right, number: integer },
+      { title: "Flashes saved", value: (row) => row.flashes_saved, number: percent },
+      { title: "Bits a minute", value: (row) => row.bits_per_minute, number: score },
+      { title: "Spelled", value: (row) => row.spelled },
+    ],
+  });
+  const note = "If flashing had stopped as soon as a character was this certain.";
+  return card("Stopping early", { note }, listing);
 }
 
 /** @param {RunInFull} run */

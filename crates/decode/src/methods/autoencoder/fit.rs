@@ -178,7 +178,10 @@ fn loss(
     mode: Mode,
 ) -> candle_core::Result<Loss> {
     let frames = rows.par_iter().map(|row| row.frames()).collect::<Result<Vec<_>>>();
-    let frames = frames.map_err(candle_core::Error::wrap)?;
+    let mut frames = frames.map_err(candle_core::Error::wrap)?;
+    for (trial, delay) in frames.iter_mut().zip(course.jitter.delays(mode)) {
+        delay.apply(&mut trial.values, eeg::grid::CELLS);
+    }
     let batch = Batch {
         trials: Frames::stack(frames.iter())?,
         is_target: rows.iter().map(|row| row.is_target).collect(),

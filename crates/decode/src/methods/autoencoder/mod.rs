@@ -19,7 +19,7 @@ pub use self::{
     heads::Heads,
     loss::{Batch, LossWeights, loss},
 };
-use crate::onnx::Wire;
+use crate::{jitter::Jitter, onnx::Wire};
 
 /// An encoder and a decoder, with heads under `heads` that classify the latent vector.
 pub trait Autoencoder: Sized + Send + Sync + 'static {
@@ -60,6 +60,7 @@ pub struct Course {
     pub intake: Intake,
     pub plan: Plan,
     pub validation_fraction: f64,
+    pub jitter: Jitter,
     pub loss_weights: LossWeights,
     /// Whether one head serves every dataset.
     pub shares_head: bool,

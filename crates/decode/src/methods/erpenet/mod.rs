@@ -9,7 +9,7 @@ use self::{network::ErpeNet, settings::Preset};
 use super::autoencoder::{self, Course, Intake, frames};
 use crate::{
     Decoder, Error, Fields, Fit, Lesson, Method, Model, Monitor, Paradigm, Preprocessing, Result,
-    Stage, Volume,
+    Stage, Volume, jitter::Jitter,
 };
 
 /// The activations of one step of one trial, with their gradients.
@@ -51,6 +51,7 @@ impl Method for Settings {
             intake: self.intake(),
             plan: self.plan(lesson.stage, lesson.seed),
             validation_fraction: self.validation_fraction,
+            jitter: Jitter::new(self.jitter_s, lesson.preprocessing),
             loss_weights: self.loss_weights(),
             shares_head: self.shares_head(),
             freeze_encoder: self.freeze_encoder,

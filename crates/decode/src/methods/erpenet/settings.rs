@@ -40,6 +40,8 @@ pub struct Settings {
     /// Gradients are scaled down to this norm. Null leaves them.
     pub(super) clip_norm: Option<f64>,
     pub(super) dropout: f64,
+    /// Training moves each trial in time, at random, by up to this many seconds.
+    pub(super) jitter_s: f64,
     /// The share of each subject's training trials, at their end, that is kept to validate on.
     pub(super) validation_fraction: f64,
     /// Stop after this many passes without a lower validation loss, and keep the best weights.
@@ -81,6 +83,7 @@ impl Preset {
                 weight_decay: 0.01,
                 clip_norm: Some(1.0),
                 dropout: if is_pretraining { 0.05 } else { 0.2 },
+                jitter_s: 0.0,
                 validation_fraction: if is_pretraining { 0.1 } else { 0.0 },
                 patience: is_pretraining.then_some(10),
                 classification_weight: LossWeights::COMPACT.cross_entropy,
@@ -104,6 +107,7 @@ impl Preset {
                     weight_decay: 0.01,
                     clip_norm: None,
                     dropout: 0.2,
+                    jitter_s: 0.0,
                     validation_fraction: 0.1,
                     patience: Some(100),
                     classification_weight: loss.cross_entropy,
@@ -170,6 +174,7 @@ impl Settings {
         require_in("weight_decay", self.weight_decay, 0.0..=10.0)?;
         require_in("clip_norm", self.clip_norm.unwrap_or(1.0), 1e-6..=1e6)?;
         require_in("dropout", self.dropout, 0.0..=0.9)?;
+        require_in("jitter_s", self.jitter_s, 0.0..=0.2)?;
         require_in("validation_fraction", self.validation_fraction, 0.0..=0.5)?;
         require_in("patience", self.patience.unwrap_or(1), 1..=10_000)?;
         require_in("classification_weight", self.classification_weight, 1e-6..=1e3)?;

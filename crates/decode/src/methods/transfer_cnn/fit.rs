@@ -2,7 +2,7 @@
 
 use candle_core::{Device, Tensor};
 use eeg::Channel;
-use nn::{Loss, Mode, Parameters, Rng};
+use nn::{Loss, Mode, Parameters};
 
 use super::{
     Settings, State,
@@ -11,6 +11,7 @@ use super::{
 use crate::{
     Error, Example, Fit, LearningCurve, Lesson, Model, Monitor, Montage, Progress, Result, Signal,
     Tensors, Trial,
+    jitter::Jitter,
     methods::{autoencoder::Heads, levelling::Levelled},
     protocol::split_validation,
     training::{self, Rows},
@@ -90,9 +91,15 @@ fn train(
         let weights = training::weights(&examples).into_iter();
         rows.into_iter().zip(weights.map(|weight| weight.dataset_and_class)).collect()
     });
-    let reach = (settings.jitter_s * lesson.preprocessing.sampling_rate).round() as usize;
+    let (jitter, steps) =
+        (Jitter::new(settings.jitter_s, lesson.preprocessing), network.sizes.steps);
     let loss = |rows: &[&(Row<'_, '_>, f32)], mode: Mode| {
-        let trials = jittered(rows.iter().map(|(row, _)| row.samples), network, reach, mode);
+        let mut trials = rows.iter().map(|(row, _)| row.samples).collect::<Vec<_>>().concat();
+        for (trial, delay) in
+            trials.chunks_mut(network.sizes.electrodes * steps).zip(jitter.delays(mode))
+        {
+            trial.chunks_mut(steps).for_each(|signal| delay.apply(signal, 1));
+        }
         let latent = match settings.freeze_encoder {
             true => network.latent(trials, Mode::Eval)?.detach(),
             false => network.latent(trials, mode)?,
@@ -112,32 +119,6 @@ fn train(
         parameters.trainable_under(&[if settings.freeze_encoder { "heads" } else { "" }]);
     let plan = settings.regime().plan(lesson.seed);
     training::train(lesson, parameters, trainable, &mut objective, &plan, monitor)
-}
-
-/// The trials one after another. In training each is moved by up to `reach` samples, and what
-/// comes into view is 0.
-fn jittered<'t>(
-    trials: impl Iterator<Item = &'t [f32]>,
-    network: &Network,
-    reach: usize,
-    mode: Mode,
-) -> Vec<f32> {
-    let steps = network.sizes.steps;
-    let (mut rng, reach) = match mode {
-        Mode::Train { seed } => (Rng::new(seed).named("jitter"), reach.min(steps)),
-        _ => (Rng::new(0), 0),
-    };
-    let mut all = Vec::new();
-    for trial in trials {
-        let shift = rng.below(2 * reach + 1);
-        let (delay, advance) = (shift.saturating_sub(reach), reach.saturating_sub(shift));
-        for signal in trial.chunks_exact(steps) {
-            all.resize(all.len() + delay, 0.0);
-            all.extend_from_slice(&signal[advance..steps - delay]);
-            all.resize(all.len() + advance, 0.0);
-        }
-    }
-    all
 }
 
 /// The parent's weights, with its spatial filters moved to the electrodes of `montage`.

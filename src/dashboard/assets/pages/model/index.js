@@ -16,6 +16,7 @@ import { badge, card, columns, facts, heading, link, linkButton } from "../../pa
 import { muted, row, settings, stack } from "../../parts/layout.js";
 import { electrodeMap, hasPlaces } from "../../plots/scalp.js";
 import { learnedFilters } from "./filters.js";
+import { members } from "./members.js";
 import { reconstruction } from "./reconstruction.js";
 
 /** @import { Model, Visit } from "../../lib/types.js" */
@@ -75,6 +76,7 @@ export async function modelPage({ id }) {
         : card("Channels", {}, h("p", {}, setting(model.electrodes))),
       learnedFilters(model, tensors),
     ),
+    model.method === "auto" && members(model),
     reconstructs && reconstruction(model, names),
     columns(
       card("Settings", {}, settings(model.settings)),

@@ -24,8 +24,9 @@ import { oneMethod, searchGrid, severalMethods, sharedTuning } from "./methods.j
 /** The fields that each protocol takes. */
 const PROTOCOL_FIELDS = new Map([
   ["chronological", ["test_fraction", "train_trials", "pool_others"]],
-  ["within_subject", ["folds"]],
-  ["cross_session", ["last_only"]],
+  ["within_subject", ["folds", "pool_others"]],
+  ["cross_session", ["last_only", "pool_others"]],
+  ["cross_run", ["pool_others"]],
 ]);
 
 /**
@@ -101,7 +102,7 @@ async function testing(kind, context) {
   }
   const fresh = methods.filter(({ kinds }) => kinds.includes("evaluate"));
   if (kind === "evaluate" || kind === "calibration") {
-    parts.push(severalMethods(fresh, "evaluate", [isP300 ? "toeplitz_lda" : "fbcca"]));
+    parts.push(severalMethods(fresh, "evaluate", ["auto"]));
   }
   if (kind === "search") parts.push(searchGrid(parent ? [parent] : fresh, !parent));
   if (kind === "calibration") {

@@ -1,20 +1,10 @@
-"""Load on loopback: 100 labs, 64 connections, and first 10,000 and then 100,000 stored runs.
+"""Load on loopback: 100 labs, 64 connections, and first 10,000 and then 100,000 stored runs."""
 
-    python3 benches/load.py target/release/evoked
-
-Takes about two minutes, and needs `psql`. Prints Markdown, and exits with 1 if a target is missed.
-"""
-
-import argparse
 import asyncio
 import json
-import os
 import random
-import secrets
 import statistics
 import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -22,12 +12,15 @@ from datetime import datetime
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from results.service import Json, Lab
+from ..results.page import Rows
+from ..results.service import Json, Lab, private_lab
+from .rig import Rig
 
 LABS = 100
 CONNECTIONS = 64
 SUBJECTS = 10
 SUBMISSIONS = 50
+SECONDS_A_FIGURE = 4
 
 
 @dataclass
@@ -86,12 +79,10 @@ async def load(url: str, tenants: list[Tenant], read: str, seconds: float) -> Ti
 
 
 class Bench:
-    def __init__(self, url: str, admin_key: str, folder: Path, seconds: float) -> None:
-        self.url, self.folder, self.seconds = url, folder, seconds
-        operator = Lab(url, admin_key)
-        labs = [operator.post("/v1/labs", {"name": f"lab {n}"}) for n in range(LABS)]
-        self.tenants = [Tenant(lab["id"], lab["key"]) for lab in labs]
-        self.lab = Lab(url, operator.post("/v1/labs", {"name": "the one that trains"})["key"])
+    def __init__(self, lab: Lab) -> None:
+        self.lab = lab
+        others = [lab.another(f"lab {number}") for number in range(LABS)]
+        self.tenants = [Tenant(lab_id, other.key) for lab_id, other in others]
         simulation = {"targets": 20, "nontargets": 40}
         subjects = [f"{n:02}" for n in range(SUBJECTS)]
         self.dataset = self.lab.job("simulate", subjects=subjects, simulation=simulation)["dataset"]
@@ -102,7 +93,7 @@ class Bench:
         jobs = runs // LABS // SUBJECTS - len(self.tenants[0].jobs)
         values = {"labs": ",".join(t.id for t in self.tenants), "template": self.template["id"]}
         command = ["sh", "-c", '. "$0" && exec psql "$DATABASE_URL" "$@"']
-        command += [str(self.folder / "services.env"), "-qXAt", "-vON_ERROR_STOP=1"]
+        command += [str(self.lab.folder / "services.env"), "-qXAt", "-vON_ERROR_STOP=1"]
         command += [f"-v{name}={value}" for name, value in (values | {"jobs": jobs}).items()]
         command += ["-f", str(Path(__file__).with_suffix(".sql"))]
         made = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
@@ -111,8 +102,8 @@ class Bench:
 
     def read(self) -> dict[str, Timing]:
         def measure(read: str) -> Timing:
-            warming = asyncio.run(load(self.url, self.tenants, read, self.seconds / 8))
-            timing = asyncio.run(load(self.url, self.tenants, read, self.seconds))
+            warming = asyncio.run(load(self.lab.url, self.tenants, read, SECONDS_A_FIGURE / 8))
+            timing = asyncio.run(load(self.lab.url, self.tenants, read, SECONDS_A_FIGURE))
             timing.errors += warming.errors
             return timing
 
@@ -146,48 +137,29 @@ class Bench:
         return job | {"methods": [method]}
 
 
-def report(bench: Bench) -> bool:
-    """Prints the figures, and tells whether they meet the targets."""
-    bench.fill(10_000)
-    few = bench.read()
-    bench.fill(100_000)
-    many, delays, busy = bench.read(), bench.time_to_start(), bench.read_while_training()
-
-    growth = {read: many[read].median / few[read].median for read in READS}
-    print("| Read | 10,000 runs | 100,000 runs | Ratio of medians | 100,000, while training |")
-    print("| --- | --- | --- | --- | --- |")
-    for read in READS:
-        print(f"| {read} | {few[read]} | {many[read]} | {growth[read]:.2f} | {busy[read]} |")
-    timings = [*few.values(), *many.values(), *busy.values()]
-    errors, start = sum(timing.errors for timing in timings), statistics.median(delays)
-    print(
-        f"\nMedian / 99th percentile, and answers a second, for {LABS} labs on {CONNECTIONS} "
-        f"connections. {errors} errors in {sum(len(t.milliseconds) for t in timings):,} requests. "
-        f"From submission to start on an idle worker: {start:.0f} ms at the median of "
-        f"{SUBMISSIONS}, and {max(delays):.0f} ms at most. The client, the API, Postgres, Redis "
-        f"and the worker share {os.cpu_count()} cores."
-    )
-    return errors == 0 and max(growth.values()) <= 2 and start < 100
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("evoked", type=Path, help="the binary")
-    parser.add_argument("--seconds", type=float, default=4, help="for each figure")
-    arguments, key = parser.parse_args(), secrets.token_hex()
+def under_load(rig: Rig) -> Rows:
     random.seed(1)
-    with tempfile.TemporaryDirectory() as folder:
-        command = [str(arguments.evoked.resolve()), "up", "--dir", folder, "--port", "0"]
-        environment = os.environ | {"RUST_LOG": "error", "EVOKED_ADMIN_KEY": key}
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as up:
-            try:
-                assert up.stdout
-                url = up.stdout.readline().split()[-1]
-                meets_targets = report(Bench(url, key, Path(folder), arguments.seconds))
-            finally:
-                up.terminate()
-    sys.exit(0 if meets_targets else "A target is missed.")
+    with private_lab(rig.evoked, workers=1) as lab:
+        bench = Bench(lab)
+        bench.fill(10_000)
+        few = bench.read()
+        bench.fill(100_000)
+        many, delays, busy = bench.read(), bench.time_to_start(), bench.read_while_training()
 
+    yield ["Read", "10,000 runs", "100,000 runs", "Ratio of medians", "100,000, while training"]
+    for read in READS:
+        yield [
+            read,
+            few[read],
+            many[read],
+            f"{many[read].median / few[read].median:.2f}",
+            busy[read],
+        ]
 
-if __name__ == "__main__":
-    main()
+    def errors(timings: dict[str, Timing]) -> str:
+        requests = sum(len(timing.milliseconds) for timing in timings.values())
+        return f"{sum(timing.errors for timing in timings.values())} in {requests:,}"
+
+    yield ["Errors", errors(few), errors(many), "", errors(busy)]
+    start = f"median {statistics.median(delays):.0f} ms, slowest {max(delays):.0f} ms"
+    yield [f"From submission to start, {SUBMISSIONS} times", "", start, "", ""]

@@ -1,16 +1,5 @@
-"""Times evoked and MNE from a generated EDF+ file to trials, and prints their ratios as a table.
+"""Times evoked and MNE from a generated EDF+ file to trials, which must agree."""
 
-Both read 64 channels at 1 kHz, filter them from 0.5 to 30 Hz with the same zero-phase Butterworth,
-resample to 250 Hz with a polyphase filter, and cut 0.8 s after an event every second. Each has one
-thread, and their trials must agree. Run it with a Python that has mne, on an idle machine:
-
-    cargo build --release --workspace --example reading
-    python benches/reading.py target/release/examples/reading
-"""
-
-# mypy: disable-error-code="import-untyped"
-
-import argparse
 import json
 import os
 import subprocess
@@ -19,8 +8,12 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import numpy as np
+
+from ..results.page import Rows
+from .rig import Rig, figure
 
 RATE = 1000
 CAP = (
@@ -37,8 +30,6 @@ ONE_THREAD = dict.fromkeys(["RAYON_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NU
 class Measure:
     seconds: float
     """From opening the file to having the trials."""
-    cpu_seconds: float
-    """Of the whole process."""
     peak_mib: float
     shape: list[int]
     probe_uv: list[float]
@@ -91,36 +82,29 @@ def measure(*command: str | Path) -> Measure:
         assert process.stdout
         report = json.load(process.stdout)
         _, _, usage = os.wait4(process.pid, 0)
-    cpu_seconds = usage.ru_utime + usage.ru_stime
-    return Measure(cpu_seconds=cpu_seconds, peak_mib=usage.ru_maxrss / 1024, **report)
+    return Measure(peak_mib=usage.ru_maxrss / 1024, **report)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("reading", help="the example's binary")
-    parser.add_argument("--minutes", type=int, default=60)
-    args = parser.parse_args()
-
+def reading(rig: Rig) -> Rows:
+    program = rig.evoked.parent / "examples" / "reading"
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "recording.edf"
-        generate(path, 6 * args.minutes)
-        tenth = measure(args.reading, path)
-        generate(path, 60 * args.minutes)
-        ours = measure(args.reading, path)
-        theirs = measure(sys.executable, __file__, "--mne", path)
+        hour, tenth = Path(folder) / "hour.edf", Path(folder) / "tenth.edf"
+        generate(hour, 3600)
+        generate(tenth, 360)
+        sides = rig.alternate(
+            lambda: measure(program, hour),
+            lambda: measure(sys.executable, "-m", __name__, hour),
+            lambda: measure(program, tenth),
+        )
+    ours, theirs = sides[0][0], sides[1][0]
     if ours.shape != theirs.shape or not np.allclose(ours.probe_uv, theirs.probe_uv, atol=0.05):
         sys.exit("the trials differ, so the times cannot be compared")
 
-    print("| Measure | evoked | MNE | MNE / evoked | evoked, a tenth | Whole / tenth |")
-    print("| --- | --- | --- | --- | --- | --- |")
-    titles = {"seconds": "Time, s", "cpu_seconds": "CPU time, s", "peak_mib": "Peak memory, MiB"}
-    for key, title in titles.items():
-        a, b, short = (getattr(side, key) for side in (ours, theirs, tenth))
-        print(f"| {title} | {a:.4g} | {b:.4g} | {b / a:.2f} | {short:.4g} | {a / short:.1f} |")
+    yield ["Measure", "evoked", "MNE", "MNE / evoked", "evoked, a tenth", "Whole / tenth"]
+    for key, title in {"seconds": "Time, s", "peak_mib": "Peak memory, MiB"}.items():
+        a, b, short = (median(getattr(each, key) for each in side) for side in sides)
+        yield [title, *map(figure, [a, b, b / a, short, a / short])]
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--mne"]:
-        cut_with_mne(sys.argv[2])
-    else:
-        main()
+    cut_with_mne(sys.argv[1])

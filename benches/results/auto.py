@@ -1,0 +1,136 @@
+"""The tables of `auto`. Its figures are means over subjects and three seeds."""
+
+from functools import cache
+from statistics import mean
+
+from . import ssvep
+from .page import Rows
+from .service import Json
+from .study import COMPETITION, DATASETS, SPELLER, Study
+from .tables import PROTOCOLS, against_first, means
+
+SEEDS = [1, 2, 3]
+POOLED = {"pool_others": True}
+AUTO = [{"name": "auto"}]
+
+
+@cache
+def jobs(study: Study, name: str, protocol: str, pool_others: bool) -> list[Json]:
+    split = PROTOCOLS[protocol] | {"pool_others": pool_others}
+    dataset = study.dataset(name)
+    return [study.lab.job("evaluate", dataset=dataset, protocol=split, seed=seed) for seed in SEEDS]
+
+
+def over_seeds(study: Study, jobs: list[Json], metric: str) -> float:
+    return mean(means(study.lab.compare(job, metric=metric))[0] for job in jobs)
+
+
+def best(baselines: Json, measure: str) -> tuple[float, str]:
+    return max((row[measure], name) for name, row in baselines.items() if measure in row)
+
+
+def auto_p300(study: Study) -> Rows:
+    yield ["Dataset", "Protocol", "`auto`", "Python's best", "Difference", "Calibration error"]
+    for name in DATASETS:
+        for protocol, theirs in study.read(name, "baselines.json").items():
+            if protocol not in PROTOCOLS:
+                continue
+            can_pool = name == SPELLER and protocol != "cross_subject"
+            for pool_others in [False, True][: 1 + can_pool]:
+                ran = jobs(study, name, protocol, pool_others)
+                ours, (auc, twin) = over_seeds(study, ran, "auc"), best(theirs, "mean_auc")
+                error = over_seeds(study, ran, "expected_calibration_error")
+                title = protocol + ", with others" * pool_others
+                yield [name, title, ours, f"{auc:.3f} ({twin})", f"{ours - auc:+.3f}", error]
+
+
+def auto_ssvep(study: Study) -> Rows:
+    yield ["Dataset", "Task", "`auto`", "Python's best", "Difference"]
+    for name in ssvep.DATASETS:
+        baselines = study.read(name, "baselines.json")
+        tasks = [(task, False) for task in ("frequency", "all_classes") if task in baselines]
+        for task, pool_others in tasks + [("frequency", True)] * (name == ssvep.EXOSKELETON):
+            # As Python's best there does, it learns the phases even to name the frequency.
+            all_classes = task == "all_classes" or name == ssvep.KEYBOARD
+            metric = "accuracy" if task == "all_classes" else "frequency_accuracy"
+            ours = over_seeds(study, ssvep_jobs(study, name, all_classes, pool_others), metric)
+            accuracy, twin = best(baselines[task], "mean_accuracy")
+            title = task.replace("_", " ") + ", with others" * pool_others
+            yield [name, title, ours, f"{accuracy:.3f} ({twin})", f"{ours - accuracy:+.3f}"]
+
+
+@cache
+def ssvep_jobs(study: Study, name: str, all_classes: bool, pool_others: bool) -> list[Json]:
+    return [
+        ssvep.under_protocol(study, name, all_classes, "evaluate", pool_others, seed=seed)
+        for seed in SEEDS
+    ]
+
+
+def auto_calibration(study: Study) -> Rows:
+    lab, amounts = study.lab, [60, 120, 180]
+    fields = {"dataset": study.dataset(SPELLER), "train_trials": amounts}
+    ran = [
+        lab.job("calibration", protocol=POOLED, methods=AUTO, **fields),
+        lab.job("calibration", methods=[{"name": "toeplitz_lda"}], **fields),
+    ]
+    yield ["Method", *(f"{amount} trials" for amount in amounts)]
+    for job in ran:
+        [curve] = lab.send(f"/v1/comparisons/calibration?jobs={job['id']}")["curves"]
+        yield [f"`{curve['label']}`", *(point["mean"] for point in curve["points"])]
+
+
+def auto_ingredients(study: Study) -> Rows:
+    methods = [
+        {"name": "auto", "seeds": 1},
+        {"name": "auto", "without": ["transfer_cnn"]},
+        {"name": "transfer_cnn"},
+        {"name": "transfer_cnn", "jitter_s": 0},
+        {"name": "low_rank_lda"},
+        {"name": "low_rank_lda", "denoising": 0},
+        {"name": "low_rank_lda", "prior_trials": 1e-6},
+    ]
+    lab, dataset, few = study.lab, study.dataset(SPELLER), PROTOCOLS["calibration"]
+    alone = [{"name": "transfer_cnn"}, {"name": "toeplitz_lda"}]
+    comparison = lab.compare(
+        jobs(study, SPELLER, "calibration", True)[0],
+        lab.job("evaluate", dataset=dataset, protocol=few | POOLED, methods=methods),
+        lab.job("evaluate", dataset=dataset, protocol=few, methods=alone),
+    )
+    yield from against_first(comparison, "t")
+
+
+def auto_paired(study: Study) -> Rows:
+    yield ["Dataset", "Subjects", "Against", "`auto` less this", "Effect size", "Wilcoxon p"]
+
+    def row(name: str, ours: Json, theirs: Json, metric: str) -> list[object]:
+        comparison = study.lab.compare(ours, theirs, metric=metric)
+        [test], rival = comparison["tests"], comparison["columns"][1]["method"]
+        numbers = test["mean_difference"], test["effect_size"]["value"], test["wilcoxon_p_holm"]
+        return [name, len(comparison["rows"]), f"`{rival}`", *numbers]
+
+    for name, rival in [("uci-eeg-database", "lda"), ("uwb-guess-the-number", "xdawn_tangent")]:
+        fields = {"protocol": PROTOCOLS["cross_subject"], "methods": [{"name": rival}]}
+        theirs = study.lab.job("evaluate", dataset=study.dataset(name), **fields)
+        yield row(name, jobs(study, name, "cross_subject", False)[0], theirs, "auc")
+    name = ssvep.EXOSKELETON
+    theirs = ssvep.under_protocol(study, name, False, "evaluate", methods=[{"name": "fbcca"}])
+    yield row(name, ssvep_jobs(study, name, False, True)[0], theirs, "accuracy")
+
+
+def auto_stopping(study: Study) -> Rows:
+    protocol = {"name": "cross_session", "last_only": True}
+    job = study.lab.job("evaluate", dataset=study.dataset(COMPETITION), protocol=protocol)
+    yield ["Certainty", "Spelled", "Right", "Flashes a character", "Saved", "Bits a minute"]
+    for at in study.lab.runs(job)[0]["stopping"]:
+        yield [
+            str(at["certainty"]),
+            f"`{at['spelled']}`",
+            f"{at['right']} of {at['characters']}",
+            f"{at['flashes']:.0f}",
+            f"{at['flashes_saved']:.0%}",
+            f"{at['bits_per_minute']:.1f}",
+        ]
+
+
+TABLES = [auto_p300, auto_calibration, auto_ingredients, auto_stopping, auto_ssvep, auto_paired]

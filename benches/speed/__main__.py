@@ -1,0 +1,26 @@
+"""Times evoked beside the Python tools, and writes the tables of docs/speed.md."""
+
+import argparse
+from pathlib import Path
+
+from ..results.page import fill
+from . import jobs, load, reading, serving, steps
+from .rig import Rig
+
+
+def main() -> None:
+    tables = [*steps.TABLES, *jobs.TABLES, *serving.TABLES, load.under_load, reading.reading]
+    names = [table.__name__ for table in tables]
+    parser = argparse.ArgumentParser("python3 -m benches.speed", description=__doc__)
+    parser.add_argument("evoked", type=Path, help="the binary, with examples/reading beside it")
+    parser.add_argument("data", type=Path, help="the folder that holds the datasets, at any depth")
+    parser.add_argument("peers", type=Path, help="the folder of the peers' scripts")
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    parser.add_argument("--rounds", type=int, default=3)
+    args = parser.parse_args()
+
+    rig = Rig(args.evoked, args.data, args.peers, args.rounds)
+    fill("speed.md", [table for table in tables if table.__name__ in args.only], rig)
+
+
+main()

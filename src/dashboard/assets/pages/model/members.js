@@ -1,0 +1,35 @@
+// What `auto` chose, and what it left out.
+
+import { percent, score, words } from "../../lib/format.js";
+import { card } from "../../parts/layout.js";
+import { table } from "../../parts/table.js";
+
+/** @import { Model } from "../../lib/types.js" */
+
+/**
+ * @typedef {object} Member
+ * @property {string} method
+ * @property {string} learned_from
+ * @property {number} [share]
+ * @property {number | null} [validation_score]
+ * @property {string} [reason]
+ */
+
+/** @param {Model} model */
+export function members({ state }) {
+  /** @type {Member[]} */
+  const rows = [...state.members, ...(state.left_out ?? [])];
+  const listing = table({
+    name: "members",
+    rows,
+    columns: [
+      { title: "Method", value: (row) => row.method },
+      { title: "Learned from", value: (row) => words(row.learned_from) },
+      { title: "Share", value: (row) => row.share ?? 0, number: percent },
+      { title: "Score", value: (row) => row.validation_score ?? null, number: score },
+      { title: "Left out because", value: (row) => row.reason ?? null },
+    ],
+  });
+  const note = "Scores are on training trials that were held back: AUC, or else accuracy.";
+  return card("Members", { note }, listing);
+}
