@@ -70,6 +70,17 @@ impl<'a> Table<'a> {
                 "line {line} has more cells than the header has columns: remove the extra ones"
             );
         }
+        // Where the last cells are empty, a split number pushes nothing visible past the header.
+        let is_whole = |cell: &str| cell.parse::<i64>().is_ok();
+        if self.delimiter == ','
+            && cells.len() > self.columns.len()
+            && cells.iter().take(2).all(is_whole)
+        {
+            refuse!(
+                "line {line} has more commas than the header, so some may separate decimals: \
+                 save it with tabs between cells"
+            );
+        }
         if cells.iter().any(|cell| cell.contains('\n') && cell.contains(self.delimiter)) {
             refuse!("line {line} opens a quotation mark that it does not close: remove it");
         }

@@ -89,12 +89,35 @@ fn every_encoding_of_the_header_gives_the_same_recording() {
 }
 
 #[test]
+fn text_that_went_through_a_spreadsheet_gives_the_same_recording() {
+    let edits: [fn(&str) -> String; 5] = [
+        |line| line.replace(",,0.5,", ";;0,5;").replace(",S  1,2,1,0", ";S  1;2;1;0"),
+        |line| line.replace(",,2,", "\t\t2\t"),
+        |line| format!("{line},,,"),
+        |line| format!("{line};;"),
+        |line| if line.contains(',') { format!("\"{line}\"") } else { line.to_owned() },
+    ];
+    for edit in edits {
+        let mut files = text_sample();
+        for (_, bytes) in &mut files[..2] {
+            let lines: Vec<_> = str::from_utf8(bytes).unwrap().lines().map(edit).collect();
+            *bytes = lines.join("\n").into();
+        }
+        assert_eq!(read(&files), read(&sample()));
+    }
+    for data in ["2;1\n;\n-4;2\n6;3", "\"2\",\"1\"\n,\n-4, 2\n6,3"] {
+        assert_eq!(read(&variant(&[("BINARY", "ASCII")], data.into())), read(&sample()));
+    }
+}
+
+#[test]
 fn data_that_contradict_the_header_are_not_guessed_at() {
     let refusal = |changes: &[_], data: &[u8]| read(&variant(changes, data.into())).unwrap_err();
     let (text, by_channel) = (("BINARY", "ASCII"), ("MULTIPLEXED", "VECTORIZED"));
 
     assert_mentions(&refusal(&[by_channel], &[1; 8]), "a.eeg: its size does not match");
-    assert_mentions(&refusal(&[text], b"1 2\n1,5 2,5\n"), "line 2 holds 4 numbers in place of 2");
+    assert_mentions(&refusal(&[text], b"1 2\n1 5 2 5\n"), "line 2 holds 4 numbers in place of 2");
+    assert_mentions(&refusal(&[text, by_channel], b"1,5 2,5\n3,5 4,5\n"), "`DecimalSymbol=,`");
     assert_mentions(&refusal(&[text, by_channel], b"1 2 3\n"), "fewer lines");
     assert_mentions(&refusal(&[("Channels=2", "Channels=1")], &[1; 12]), "more channels");
     assert_mentions(&refusal(&[("INT_16", "INT_24")], &[1; 12]), "BinaryFormat is \"INT_24\"");

@@ -36,7 +36,10 @@ fn however_a_spreadsheet_saves_a_table_it_reads_alike() {
     let european = clean.replace(',', ";").replace('.', ",");
     let quoted = european.lines().map(|line| format!("\"{}\"\n", line.replace(';', "\",\"")));
     let utf_16 = format!("\u{feff}{clean}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let variants: [Vec<u8>; 9] = [
+    let variants: [Vec<u8>; 12] = [
+        format!("Gain,24,24\nStart,12:30:00,12:45:00\n{clean}").into(),
+        clean.replace('\n', ";;\n").into(),
+        clean.replace("(uV)", "（uV）").into(),
         format!("\u{feff}{}", clean.replace('\n', "\r\n")).into(),
         utf_16,
         clean.bytes().map(|byte| if byte == b'u' { 0xb5 } else { byte }).collect(),
@@ -67,6 +70,35 @@ fn what_could_be_read_two_ways_is_refused() {
     assert_mentions(&open_at(100.0, counts).unwrap_err(), "could separate decimals or thousands");
     let on_its_side = table("", 2, |_| "3.5,1.5,4.5,1.5,9.5".into());
     assert_mentions(&open_at(100.0, on_its_side).unwrap_err(), "more columns than rows");
+}
+
+#[test]
+fn commas_that_separate_both_cells_and_decimals_are_refused() {
+    let nameless = table("", 20, |n| format!("{},{n:02},-3,25", n % 3));
+    assert_mentions(&open_at(100.0, nameless).unwrap_err(), "both cells and decimals");
+    let padded = table("", 20, |n| format!("{:04},{n:04},0325", n % 3));
+    assert_eq!(open_at(100.0, padded).unwrap().channels.len(), 3);
+
+    let events = "onset,duration,trial_type,value\n0,1,0,left,\n";
+    let refusal = read(&[("a.csv", clean().into()), ("a_events.tsv", events.into())]).unwrap_err();
+    assert_mentions(&refusal, "line 2 has more commas than the header");
+}
+
+#[test]
+fn a_rate_with_a_thousands_separator_is_not_one_hertz() {
+    for rate in ["1,000", "1.000"] {
+        let titled = table(&format!("Sample rate: {rate} Hz\nCz,Pz"), 9, |n| format!("{n}.5,2.5"));
+        assert_mentions(&open(&*titled).unwrap_err(), "without thousands separators");
+        assert_eq!(open_at(1000.0, titled).unwrap().n_samples(), 9);
+    }
+}
+
+#[test]
+fn a_row_of_totals_is_no_sample() {
+    let totalled = table("Sample,Cz,Pz", 9, |n| format!("{n},1.5,2.5")) + "Total,13.5,22.5";
+    let recording = open_at(100.0, totalled).unwrap();
+    assert_eq!(recording.n_samples(), 9);
+    assert_warns(&recording, "line 11) is no sample");
 }
 
 #[test]

@@ -22,7 +22,7 @@ pub(super) struct Entry<'a> {
 pub(super) fn entries(text: &str) -> impl Iterator<Item = Entry<'_>> {
     let mut section = "";
     (1..)
-        .zip(text.lines().map(str::trim))
+        .zip(text.lines().map(unpadded))
         .take_while(|(_, text)| !text.eq_ignore_ascii_case("[Comment]"))
         .filter(|(_, text)| !text.starts_with(';'))
         .filter_map(move |(line, text)| {
@@ -35,6 +35,23 @@ pub(super) fn entries(text: &str) -> impl Iterator<Item = Entry<'_>> {
             let unquoted = value.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
             Some(Entry { line, section, key: key.trim(), value: unquoted.unwrap_or(value.trim()) })
         })
+}
+
+/// Without the quotation marks and empty cells that a spreadsheet adds to a line.
+fn unpadded(line: &str) -> &str {
+    let line = line.trim();
+    let mut bare = line.trim_end_matches([',', ';', '\t', ' ']);
+    if bare.to_ascii_lowercase().replace(' ', "") == "decimalsymbol=" {
+        bare = line.find(',').map_or(bare, |comma| &line[..=comma]);
+    }
+    bare.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(bare)
+}
+
+/// The fields of a channel or a marker. Semicolons or tabs may have taken the place of commas.
+pub(super) fn fields(value: &str) -> impl Iterator<Item = &str> {
+    let count = |mark: char| value.matches(mark).count();
+    let separator = [',', ';', '\t'].into_iter().find(|&mark| count(mark) >= 2).unwrap_or(',');
+    value.split(separator).map(str::trim)
 }
 
 /// Names write a comma as `\1`.

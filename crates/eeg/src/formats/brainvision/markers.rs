@@ -38,7 +38,7 @@ impl Markers {
     }
 
     fn add(&mut self, entry: &Entry, rate: SampleRate) -> Result<(), Problem> {
-        let mut fields = entry.value.split(',').map(str::trim);
+        let mut fields = ini::fields(entry.value);
         let [kind, description, position, size] = [(); 4].map(|()| fields.next().unwrap_or(""));
         let Some(position) = text::decimal(position) else {
             refuse!(

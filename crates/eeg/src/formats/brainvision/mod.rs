@@ -130,7 +130,7 @@ fn channels(header: &Ini) -> Result<Vec<(Signal, f64)>, Problem> {
 
 /// Reads `name,reference,resolution,unit`, of which the last two default to 1 and µV.
 fn channel(entry: &str) -> Option<(Signal, f64)> {
-    let mut fields = entry.split(',').map(str::trim).peekable();
+    let mut fields = ini::fields(entry).peekable();
     let name = ini::unescape(fields.next()?);
     let mut resolution = fields.nth(1).filter(|field| !field.is_empty()).unwrap_or("1").to_owned();
     // A decimal comma splits the resolution in two.

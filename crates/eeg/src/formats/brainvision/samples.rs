@@ -154,6 +154,11 @@ impl Binary {
     }
 }
 
+/// What lies between numbers, whatever their decimal mark.
+fn is_gap(c: char) -> bool {
+    c.is_whitespace() || c == ';' || c == '"'
+}
+
 impl Text {
     fn new(header: &Ini) -> Result<Self, Problem> {
         Ok(Self {
@@ -172,7 +177,15 @@ impl Text {
         let channels = resolutions.len();
         let mut signals = vec![Vec::new(); channels];
         let lines = (1_usize..).zip(text.lines()).skip(self.skip_lines);
-        for (row, (line, text)) in lines.filter(|(_, text)| !text.trim().is_empty()).enumerate() {
+        let is_filled = |text: &str| !text.chars().all(|c| is_gap(c) || c == ',');
+        for (row, (line, text)) in lines.filter(|(_, text)| is_filled(text)).enumerate() {
+            if let Some(cell) = self.stray_comma(text) {
+                refuse!(
+                    "line {line}: the comma in {} could separate decimals, thousands or samples: \
+                     for decimals, put `DecimalSymbol=,` under [ASCII Infos] in the header",
+                    text::quoted(cell)
+                );
+            }
             let mut count = 0;
             for cell in self.cells(text) {
                 let Some(number) = self.number(cell) else {
@@ -205,8 +218,18 @@ impl Text {
     }
 
     fn cells<'a>(&self, line: &'a str) -> impl Iterator<Item = &'a str> {
-        let separates = |c: char| c.is_whitespace() || c == ';' || c == ',' && !self.decimal_comma;
+        let separates = |c: char| is_gap(c) || c == ',' && !self.decimal_comma;
         line.split(separates).filter(|cell| !cell.is_empty()).skip(self.skip_columns)
+    }
+
+    /// A cell such as `1,5` in a line that commas do not divide, though decimals take a point.
+    fn stray_comma<'a>(&self, line: &'a str) -> Option<&'a str> {
+        if self.decimal_comma || !line.contains(',') {
+            return None;
+        }
+        let mut cells = line.split(is_gap).filter(|cell| !cell.is_empty()).skip(self.skip_columns);
+        cells.clone().nth(1)?;
+        cells.find(|cell| cell.trim_matches(',').contains(','))
     }
 
     fn number(&self, cell: &str) -> Option<f64> {

@@ -7,6 +7,8 @@ pub(super) const DELIMITERS: [char; 5] = ['\t', ';', '|', ',', ' '];
 
 /// The cells of a line, trimmed and without their quotation marks.
 pub(super) fn split(line: &str, delimiter: char) -> impl Iterator<Item = &str> {
+    // A spreadsheet that expects semicolons pads the lines of a table of commas with them.
+    let line = if delimiter == ',' { line.trim_end_matches(';') } else { line };
     let mut quoted = false;
     let separates = move |c: char| {
         quoted ^= c == '"';

@@ -227,8 +227,9 @@ impl<'a> Name<'a> {
         let is_unit = |unit: &str| {
             unit.len() > 1 && unit::microvolts(unit).is_some() || seconds(unit).is_some()
         };
-        let bracketed =
-            written.strip_suffix([')', ']']).and_then(|rest| rest.rsplit_once(['(', '[']));
+        let bracketed = written
+            .strip_suffix([')', ']', '）'])
+            .and_then(|rest| rest.rsplit_once(['(', '[', '（']));
         let split = (bracketed.filter(|(_, unit)| is_unit(unit) || unit.eq_ignore_ascii_case("V")))
             .or_else(|| written.rsplit_once(['_', ' ', '/']).filter(|(_, unit)| is_unit(unit)));
         let below = head.units.get(index).map_or("", |unit| cells::unit(unit));

@@ -80,9 +80,28 @@ impl<'a> Line<'a> {
     }
 }
 
+/// How many lines are titles though they may hold numbers, as `Gain,24,24` does. Each starts with
+/// a word, and all are narrower than the names and the row that follow.
+fn leading_titles(lines: &[Line]) -> usize {
+    let mut widest = 0;
+    for (index, pair) in lines.windows(2).enumerate() {
+        let (line, next) = (&pair[0], &pair[1]);
+        let are_names = !line.cells.iter().any(|cell| cells::is_value(cell));
+        if are_names && next.is_data() && line.width().min(next.width()) > widest.max(1) {
+            return index;
+        }
+        if line.is_data() && (cells::is_value(line.cells[0]) || cells::is_blank(line.cells[0])) {
+            break;
+        }
+        widest = widest.max(line.width());
+    }
+    0
+}
+
 /// The first row, and the first with samples: rows with only a time and a marker may come before.
 fn start_of_rows(lines: &[Line]) -> Option<(usize, usize)> {
-    let first = lines.windows(2).position(|pair| pair.iter().all(Line::is_data))?;
+    let titles = leading_titles(lines);
+    let first = titles + lines[titles..].windows(2).position(|p| p.iter().all(Line::is_data))?;
     let (above, line) = (&lines[..first], &lines[first]);
     let has_names = |above: &Line| !cells::is_comment(above.text) && above.width() >= line.width();
     if !above.last().is_some_and(has_names) && line.numbers_the_columns_of(&lines[first + 1]) {
@@ -120,6 +139,21 @@ impl<'a> Head<'a> {
             units: units.map(|line| line.cells.clone()).unwrap_or_default(),
             rows,
         })
+    }
+
+    /// Whether commas seem to separate decimals too, in a table with no names to count cells by.
+    /// Whole numbers are not written as `05`, unless all are padded.
+    pub fn splits_decimals(&self) -> bool {
+        let is_padded = |cell: &str| {
+            cell.len() > 1 && cell.starts_with('0') && cell.bytes().all(|b| b.is_ascii_digit())
+        };
+        let pads = |column: usize| {
+            self.rows.iter().any(|row| row.get(column).is_some_and(|cell| is_padded(cell)))
+        };
+        self.delimiter == ','
+            && self.names.is_empty()
+            && !self.rows.iter().flatten().any(|cell| cell.contains(['.', ',']))
+            && (1..self.rows[0].len()).any(|at| pads(at) && !pads(at - 1) && !pads(at + 1))
     }
 
     pub fn mentions(&self, word: &str) -> bool {

@@ -39,13 +39,19 @@ impl Reader for Csv {
         let mut warnings = Vec::new();
         let text = text::read(main, limits::TEXT_BYTES, &mut warnings)?;
         let head = Head::find(&text).ok_or(InvalidRecording::Empty("rows of numbers"))?;
+        if head.splits_decimals() {
+            refuse!(
+                "its commas seem to separate both cells and decimals: save it with decimal \
+                 points, or name its columns if they hold whole numbers"
+            );
+        }
         let mut columns = Columns::new(&head, options.trigger_channel.as_deref(), &mut warnings)?;
         let mut rows = Rows::read(&text, &head, &mut columns, &mut warnings)?;
         if head.names.is_empty() && columns.signals.len() > rows.count {
             refuse!("it has more columns than rows: save it with a row a sample, not a channel");
         }
 
-        let stated_hz = head.stated_rate_hz();
+        let stated_hz = stated_hz(&head, options)?;
         let known_hz = stated_hz.or(options.sampling_rate).or(columns.device_hz);
         let unit_s = columns.time.and_then(|time| time.unit_s);
         let times_s = in_seconds(&mut rows, unit_s, known_hz, &mut warnings)?;
@@ -57,6 +63,17 @@ impl Reader for Csv {
         let events = timed(rows.markers, &layout, rate);
         let signals = columns.signals.into_iter().map(|(_, signal)| signal).collect();
         Ok(Draft { format: "csv", rate, signals, layout, events, warnings })
+    }
+}
+
+/// The rate in the titles, unless it is so slow that it may be the start of `1,000 Hz`.
+fn stated_hz(head: &Head, options: &ReadOptions) -> Result<Option<f64>, Problem> {
+    match head.stated_rate_hz() {
+        Some(hz) if hz < SLOWEST_HZ && options.sampling_rate.is_none() => refuse!(
+            "its stated rate reads as {hz} Hz, which is too slow for raw EEG: write it without \
+             thousands separators, or give the option `sampling_rate`"
+        ),
+        hz => Ok(hz.filter(|&hz| hz >= SLOWEST_HZ)),
     }
 }
 

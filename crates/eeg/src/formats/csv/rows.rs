@@ -39,7 +39,12 @@ impl Rows {
         let (mut rows, mut numbers, mut cells) = (Self::default(), Numbers::default(), Vec::new());
         let (fewest, most) = columns.widths;
         let needed = columns.signals.last().map_or(0, |(index, _)| index + 1);
-        let is_filler = |c: char| c == head.delimiter || c == '"' || c.is_whitespace();
+        let is_filler = |c: char| c == head.delimiter || c == ';' || c == '"' || c.is_whitespace();
+        // Such a column holds times or counts, so a word in it names a row of totals or means.
+        let first_orders_rows = columns.marker != Some(0)
+            && columns.signals.iter().all(|&(index, _)| index > 0)
+            && head.rows.iter().take(2).all(|row| cells::is_value(row[0]));
+        let is_word = |cell: &str| cell.starts_with(char::is_alphabetic) && !cells::is_blank(cell);
         let lines = (1_usize..).zip(text.lines()).skip(head.lines);
         let mut lines = lines
             .filter(|(_, text)| !text.chars().all(is_filler) && !cells::is_comment(text))
@@ -60,6 +65,8 @@ impl Rows {
                 rows.markers.extend(marker.map(|label| (rows.count, label)));
             } else if lines.peek().is_none() && (width < needed || cells.len() < fewest) {
                 warnings.push(format!("the last row (line {line}) is incomplete and was left out"));
+            } else if lines.peek().is_none() && first_orders_rows && cell(0).is_some_and(is_word) {
+                warnings.push(format!("the last row (line {line}) is no sample and was left out"));
             } else if cells.len() < fewest.max(needed) {
                 refuse!("line {line} has only {} of {most} cells: mend or remove it", cells.len());
             } else {
