@@ -26,7 +26,8 @@ def over_seeds(study: Study, jobs: list[Json], metric: str) -> float:
 
 
 def best(baselines: Json, measure: str) -> tuple[float, str]:
-    return max((row[measure], name) for name, row in baselines.items() if measure in row)
+    rows = {name: row for name, row in baselines.items() if isinstance(row, dict)}
+    return max((row[measure], name) for name, row in rows.items() if measure in row)
 
 
 def auto_p300(study: Study) -> Rows:

@@ -151,7 +151,8 @@ async fn one_failed_run_leaves_the_others_standing() {
     assert_eq!(job["status"], "failed");
     let error = job["error"].as_str().unwrap();
     assert!(error.starts_with("1 of 2 runs failed") && error.contains("is a target"), "{error}");
-    assert!(job["warnings"][0].as_str().unwrap().starts_with("subject 02: none of the"));
+    let warning = job["warnings"][0].as_str().unwrap();
+    assert!(warning.starts_with("`protocol`: subject 02: none of the"), "{job}");
     let runs = lab.runs(&id(&job)).await;
     assert_eq!([&runs[0]["status"], &runs[1]["status"]], ["succeeded", "failed"]);
     assert!(runs[0]["metrics"]["auc"].is_number() && runs[1]["metrics"].is_null());
@@ -171,7 +172,8 @@ async fn a_run_records_its_resolved_settings_and_the_hashes_of_its_data() {
         }))
         .await;
 
-    let (plan, listed) = (&run["plan"], &lab.get("/v1/methods").await["items"][0]);
+    let methods = lab.client.list("/v1/methods").await.unwrap();
+    let (plan, listed) = (&run["plan"], methods.iter().find(|m| m["name"] == "erpenet").unwrap());
     let mut settings = listed["defaults"]["evaluate"].clone();
     settings["passes"] = json!(1);
     assert_eq!(plan["settings"], settings);

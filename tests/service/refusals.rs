@@ -17,7 +17,7 @@ async fn a_job_that_cannot_work_is_refused_at_submission() {
     let cases = [
         (json!({"colour": 1}), "`colour`: unknown field `colour`, expected one of `kind`"),
         (json!({"kind": "guess"}), "`kind`: unknown variant `guess`"),
-        (json!({"methods": null}), "`methods`: `evaluate` needs it"),
+        (json!({"dataset": null}), "`dataset`: `evaluate` needs it"),
         (json!({"methods": []}), "`methods`: it has 0 entries: give from 1 to 50"),
         (
             json!({"allow_seen": true}),

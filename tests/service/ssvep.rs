@@ -44,8 +44,19 @@ async fn the_papers_set_up_is_simulated_decoded_and_compared() {
     assert_eq!(run["confusion"]["labels"], json!(["6.66Hz", "7.5Hz", "8.57Hz", "10Hz", "12Hz"]));
     assert!(metrics["accuracy"].as_f64() > Some(0.7) && metrics["auc"].is_null(), "{metrics}");
     assert!(metrics["bits_per_minute"].is_number() && run["recognition_rates"]["10Hz"].is_number());
-    let [lenient, strict] = [0, 4].map(|at| run["rejection"][at]["coverage"].as_f64().unwrap());
-    assert!(lenient > strict);
+    let mut coverages = Vec::new();
+    for run in &runs {
+        let scores = lab.client.list(&format!("/v1/runs/{}/scores", id(run))).await.unwrap();
+        for point in run["rejection"].as_array().unwrap() {
+            let is_sure = |score: &&Value| {
+                let mut all = score["probabilities"].as_array().unwrap().iter();
+                all.any(|probability| probability.as_f64() >= point["threshold"].as_f64())
+            };
+            coverages.push(scores.iter().filter(is_sure).count() as f64 / scores.len() as f64);
+            assert_eq!(point["coverage"].as_f64(), coverages.last().copied());
+        }
+    }
+    assert!(coverages.iter().any(|coverage| *coverage < coverages[0]), "{coverages:?}");
 
     let card = lab.get(&format!("/v1/models/{}", run["model"].as_str().unwrap())).await;
     let size = |value: &Value| value.as_array().unwrap().len();

@@ -58,9 +58,10 @@ async fn assert_models_predict_as_scored(
         );
 
         let is_autoencoder = ["erpenet", "sslc_ae", "caea", "sae"].contains(&method);
-        for action in ["encode", "reconstruct"] {
+        let encodes = is_autoencoder || method == "transfer_cnn";
+        for (action, can) in [("encode", encodes), ("reconstruct", is_autoencoder)] {
             let answer = lab.client.post(&format!("{model}/{action}"), &recording).await;
-            assert_eq!(answer.is_ok(), is_autoencoder, "{method} {action}");
+            assert_eq!(answer.is_ok(), can, "{method} {action}");
         }
     }
 }

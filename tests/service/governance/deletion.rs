@@ -27,7 +27,8 @@ async fn deleting_data_removes_its_objects_and_names_the_models_that_learned_fro
         "kind": "pretrain", "datasets": [dataset], "method": {"name": "erpenet", "passes": 1},
         "exclude": [{"dataset": dataset, "subject": "03"}],
     });
-    let encoder = lab.run(pretraining).await["model"].clone();
+    let pretrained = lab.run(pretraining).await;
+    let encoder = pretrained["model"].clone();
     let tuned = lab.run(finetune(&encoder, &dataset, "03")).await;
     let evaluation = json!({"kind": "evaluate", "dataset": dataset, "methods": [{"name": "lda"}]});
     let evaluated = lab.submit(evaluation.clone()).await;
@@ -64,6 +65,10 @@ async fn deleting_data_removes_its_objects_and_names_the_models_that_learned_fro
     assert_eq!(status(&lab, Method::GET, &format!("{files}/sub-01_eeg.edf")).await, 200);
     assert_eq!(status(&lab, Method::DELETE, &subject).await, 404);
     assert!(scores(&own[1]).await.is_empty() && !scores(&own[0]).await.is_empty());
+    let validated = scores(&pretrained).await;
+    assert!(
+        !validated.is_empty() && validated.iter().all(|one| one["recording"] == zipped[0]["id"])
+    );
     assert_eq!(lab.runs(&evaluated).await[1]["metrics"], own[1]["metrics"]);
 
     let deleted = delete(&lab, &format!("/v1/recordings/{third}")).await;

@@ -111,9 +111,12 @@ impl OpenFit {
 
     fn note(&mut self, trainer: &Trainer<'_>) -> Result<()> {
         let checkpoint = trainer.checkpoint()?;
+        let is_next = self.networks.len() + 1 == self.begun;
         match self.networks.get_mut(self.begun - 1) {
             Some(earlier) => *earlier = checkpoint,
-            None => self.networks.push(checkpoint),
+            None if is_next => self.networks.push(checkpoint),
+            // An earlier network failed and left none, so this one has no place of its own.
+            None => {}
         }
         Ok(())
     }

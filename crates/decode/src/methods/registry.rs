@@ -119,6 +119,11 @@ impl<M: Method> AnyMethod for Entry<M> {
                 format!("the model's method is {}: give that, `auto`, or none", other.method);
             return Err(Error::field("name", problem));
         }
+        if let Some(Recipe { method, .. }) = parent
+            && !super::named(method)?.kinds().contains(&Stage::Finetune)
+        {
+            return Err(unfit(format!("a model of {method} cannot be fine-tuned")));
+        }
         let parent =
             parent.filter(|parent| parent.method == M::NAME).map(Self::settings).transpose()?;
         let settings = overlay(&M::defaults(stage, given, parent.as_ref())?, given)?;

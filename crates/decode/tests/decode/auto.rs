@@ -112,3 +112,18 @@ fn the_transfer_network_moves_to_another_montage_and_gains_from_other_subjects()
     assert_ne!(tuned.card.electrodes, parent.card.electrodes);
     assert!(pooled > alone + 0.05, "{pooled} against {alone}");
 }
+
+#[test]
+fn a_model_is_not_judged_on_trials_that_it_has_seen_and_must_be_one_that_fine_tunes() {
+    let (dataset, auto) = (Dataset::simulated(0, 1, 120), json!({"name": "auto", "passes": 1}));
+    let from = |name: &str| {
+        let parent = model(&dataset.test(json!({"name": name}), json!({}), None).unwrap()[0]);
+        dataset.test(auto.clone(), json!({}), Some(&parent))
+    };
+
+    let outcome = from("transfer_cnn").unwrap().remove(0);
+    assert!(outcome.warnings.iter().any(|warning| warning.contains("not calibrated")));
+
+    let error = from("lda").err().unwrap().to_string();
+    assert_eq!(error, "`method.name`: a model of lda cannot be fine-tuned: see /v1/methods");
+}

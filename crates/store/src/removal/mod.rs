@@ -176,8 +176,14 @@ async fn erase_scores(
              FROM jsonb_array_elements(scores) WITH ORDINALITY AS trials (score, place)
              WHERE (score->>'recording')::uuid <> ALL($1)
          )
-         WHERE lab_id = current_lab() AND dataset_id = $2 AND subject = ANY($3)
-             AND scores IS NOT NULL",
+         WHERE lab_id = current_lab() AND scores IS NOT NULL AND (
+             dataset_id = $2 AND subject = ANY($3)
+             -- A pretraining has no subject, and scores its validation part.
+             OR subject IS NULL AND EXISTS (
+                 SELECT FROM jsonb_array_elements(plan->'data') AS used
+                 WHERE (used->>'recording')::uuid = ANY($1)
+             )
+         )",
     );
     query.bind(ids).bind(dataset).bind(subjects).execute(connection).await?;
     Ok(())

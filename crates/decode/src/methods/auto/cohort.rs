@@ -34,6 +34,8 @@ impl<'a> Cohort<'a> {
 
         let parts = parts(&own, classes, folds);
         let tiles = lesson.preprocessing.starts_s(None);
+        // The job's model would seem far better than it is on trials that it has learned from.
+        let known = lesson.parent.map(|parent| parent.card.seen()).unwrap_or_default();
         let fold = |part: usize| {
             let (mut learn, mut held) = (Vec::new(), Vec::new());
             for (trial, &own_part) in own.chunk_by(Example::same_trial).zip(&parts) {
@@ -41,6 +43,7 @@ impl<'a> Cohort<'a> {
             }
             let (taken, span_s) = (TrialSet::of(&held), lesson.preprocessing.span_s());
             learn.retain(|example| !taken.overlaps(example.trial, span_s));
+            held.retain(|example| !known.overlaps(example.trial, span_s));
             held.retain(|example| example.start_s.is_none_or(|start| tiles.contains(&start)));
             Fold { learn, held }
         };

@@ -15,7 +15,7 @@ use crate::{
 
 /// A member with a smaller share is not worth training and storing.
 const LEAST_SHARE: f64 = 0.05;
-const UNCALIBRATED: &str = "the training trials are too few to hold some back, so the members \
+const UNCALIBRATED: &str = "too few training trials can be held back from all members, so they \
     count equally and the probabilities are not calibrated";
 
 struct Audition<'a> {

@@ -58,9 +58,10 @@ pub(super) fn fit<'a>(
     });
     let (own, others): (Vec<_>, Vec<_>) =
         rows.partition(|row| lesson.pupil.is_none() || lesson.is_of_pupil(row.example));
-    let first =
-        Settings { passes: settings.passes.min(1) * settings.passes_over_others, ..*settings };
-    let mut phases = vec![(&first, others), (settings, own)];
+    let is_pooled = !others.is_empty() && settings.passes > 0;
+    let adaptation = Settings { passes: settings.adaptation_passes, ..*settings };
+    let mut phases =
+        vec![(settings, others), (if is_pooled { &adaptation } else { settings }, own)];
     phases.retain(|(_, rows)| !rows.is_empty());
 
     let mut fit = Fit { warnings, electrodes: montage.0, ..Fit::default() };

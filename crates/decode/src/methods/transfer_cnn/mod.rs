@@ -19,7 +19,8 @@ use crate::{
     Stage, model::unloadable, settings::require_in,
 };
 
-const PRETRAINING_PASSES: usize = 30;
+/// Few, so that a subject's trials adjust what others taught and do not replace it.
+const ADAPTATION_PASSES: usize = 15;
 
 #[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -36,9 +37,10 @@ pub struct Settings {
     /// The most sweeps over the training trials. With 0, fine-tuning tests the model as it is.
     #[schema(maximum = 10_000)]
     passes: usize,
-    /// Where the protocol gives other subjects, the sweeps over theirs, which come first.
+    /// Where the protocol gives other subjects, `passes` go over theirs, and then this many over
+    /// the subject's own.
     #[schema(minimum = 1, maximum = 10_000)]
-    passes_over_others: usize,
+    adaptation_passes: usize,
     /// The most trials in one step of training.
     #[schema(minimum = 2, maximum = 256)]
     batch_size: usize,
@@ -89,10 +91,10 @@ impl Method for Settings {
             filters: parent.map_or(16, |parent| parent.filters),
             dropout: 0.25,
             jitter_s: 0.03,
-            passes: if is_pretraining { PRETRAINING_PASSES } else { 40 },
-            passes_over_others: PRETRAINING_PASSES,
+            passes: if stage == Stage::Finetune { ADAPTATION_PASSES } else { 30 },
+            adaptation_passes: ADAPTATION_PASSES,
             batch_size: 64,
-            learning_rate: 7e-3,
+            learning_rate: 1e-2,
             weight_decay: 0.05,
             validation_fraction: if is_pretraining { 0.1 } else { 0.0 },
             patience: None,
@@ -108,7 +110,7 @@ impl Method for Settings {
         require_in("filters", self.filters, 1..=128)?;
         require_in("dropout", self.dropout, 0.0..=0.9)?;
         require_in("jitter_s", self.jitter_s, 0.0..=0.2)?;
-        require_in("passes_over_others", self.passes_over_others, 1..=10_000)?;
+        require_in("adaptation_passes", self.adaptation_passes, 1..=10_000)?;
         require_steps(preprocessing, Sizes::fewest_steps(decimation(preprocessing))..=2048)?;
         if self.freeze_encoder && stage != Stage::Finetune {
             return Err(Error::field("freeze_encoder", "only fine-tuning can: leave it out"));
