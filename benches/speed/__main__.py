@@ -12,7 +12,7 @@ def main() -> None:
     tables = [*steps.TABLES, *jobs.TABLES, *serving.TABLES, load.under_load, reading.reading]
     names = [table.__name__ for table in tables]
     parser = argparse.ArgumentParser("python3 -m benches.speed", description=__doc__)
-    parser.add_argument("evoked", type=Path, help="the binary, with examples/reading beside it")
+    parser.add_argument("evoked", type=Path, help="the binary")
     parser.add_argument("data", type=Path, help="the folder that holds the datasets, at any depth")
     parser.add_argument("peers", type=Path, help="the folder of the peers' scripts")
     parser.add_argument("--only", nargs="+", choices=names, default=names)

@@ -82,19 +82,19 @@ def measure(*command: str | Path) -> Measure:
         assert process.stdout
         report = json.load(process.stdout)
         _, _, usage = os.wait4(process.pid, 0)
-    return Measure(peak_mib=usage.ru_maxrss / 1024, **report)
+    return Measure(report["seconds"], usage.ru_maxrss / 1024, report["shape"], report["probe_uv"])
 
 
 def reading(rig: Rig) -> Rows:
-    program = rig.evoked.parent / "examples" / "reading"
+    program = [str(rig.evoked), "bench", "reading", "--threads", "1"]
     with tempfile.TemporaryDirectory() as folder:
         hour, tenth = Path(folder) / "hour.edf", Path(folder) / "tenth.edf"
         generate(hour, 3600)
         generate(tenth, 360)
         sides = rig.alternate(
-            lambda: measure(program, hour),
+            lambda: measure(*program, hour),
             lambda: measure(sys.executable, "-m", __name__, hour),
-            lambda: measure(program, tenth),
+            lambda: measure(*program, tenth),
         )
     ours, theirs = sides[0][0], sides[1][0]
     if ours.shape != theirs.shape or not np.allclose(ours.probe_uv, theirs.probe_uv, atol=0.05):
