@@ -15,10 +15,14 @@ AUTO = [{"name": "auto"}]
 
 
 @cache
-def jobs(study: Study, name: str, protocol: str, pool_others: bool) -> list[Json]:
+def p300_job(study: Study, name: str, protocol: str, pool_others: bool, seed: int) -> Json:
     split = PROTOCOLS[protocol] | {"pool_others": pool_others}
-    dataset = study.dataset(name)
-    return [study.lab.job("evaluate", dataset=dataset, protocol=split, seed=seed) for seed in SEEDS]
+    return study.lab.job("evaluate", dataset=study.dataset(name), protocol=split, seed=seed)
+
+
+@cache
+def ssvep_job(study: Study, name: str, all_classes: bool, pool_others: bool, seed: int) -> Json:
+    return ssvep.under_protocol(study, name, all_classes, "evaluate", pool_others, seed=seed)
 
 
 def over_seeds(study: Study, jobs: list[Json], metric: str) -> float:
@@ -38,7 +42,7 @@ def auto_p300(study: Study) -> Rows:
                 continue
             can_pool = name == SPELLER and protocol != "cross_subject"
             for pool_others in [False, True][: 1 + can_pool]:
-                ran = jobs(study, name, protocol, pool_others)
+                ran = [p300_job(study, name, protocol, pool_others, seed) for seed in SEEDS]
                 ours, (auc, twin) = over_seeds(study, ran, "auc"), best(theirs, "mean_auc")
                 error = over_seeds(study, ran, "expected_calibration_error")
                 title = protocol + ", with others" * pool_others
@@ -54,18 +58,11 @@ def auto_ssvep(study: Study) -> Rows:
             # As Python's best there does, it learns the phases even to name the frequency.
             all_classes = task == "all_classes" or name == ssvep.KEYBOARD
             metric = "accuracy" if task == "all_classes" else "frequency_accuracy"
-            ours = over_seeds(study, ssvep_jobs(study, name, all_classes, pool_others), metric)
+            ran = [ssvep_job(study, name, all_classes, pool_others, seed) for seed in SEEDS]
+            ours = over_seeds(study, ran, metric)
             accuracy, twin = best(baselines[task], "mean_accuracy")
             title = task.replace("_", " ") + ", with others" * pool_others
             yield [name, title, ours, f"{accuracy:.3f} ({twin})", f"{ours - accuracy:+.3f}"]
-
-
-@cache
-def ssvep_jobs(study: Study, name: str, all_classes: bool, pool_others: bool) -> list[Json]:
-    return [
-        ssvep.under_protocol(study, name, all_classes, "evaluate", pool_others, seed=seed)
-        for seed in SEEDS
-    ]
 
 
 def auto_calibration(study: Study) -> Rows:
@@ -94,7 +91,7 @@ def auto_ingredients(study: Study) -> Rows:
     lab, dataset, few = study.lab, study.dataset(SPELLER), PROTOCOLS["calibration"]
     alone = [{"name": "transfer_cnn"}, {"name": "toeplitz_lda"}]
     comparison = lab.compare(
-        jobs(study, SPELLER, "calibration", True)[0],
+        p300_job(study, SPELLER, "calibration", True, 1),
         lab.job("evaluate", dataset=dataset, protocol=few | POOLED, methods=methods),
         lab.job("evaluate", dataset=dataset, protocol=few, methods=alone),
     )
@@ -113,10 +110,10 @@ def auto_paired(study: Study) -> Rows:
     for name, rival in [("uci-eeg-database", "lda"), ("uwb-guess-the-number", "xdawn_tangent")]:
         fields = {"protocol": PROTOCOLS["cross_subject"], "methods": [{"name": rival}]}
         theirs = study.lab.job("evaluate", dataset=study.dataset(name), **fields)
-        yield row(name, jobs(study, name, "cross_subject", False)[0], theirs, "auc")
+        yield row(name, p300_job(study, name, "cross_subject", False, 1), theirs, "auc")
     name = ssvep.EXOSKELETON
     theirs = ssvep.under_protocol(study, name, False, "evaluate", methods=[{"name": "fbcca"}])
-    yield row(name, ssvep_jobs(study, name, False, True)[0], theirs, "accuracy")
+    yield row(name, ssvep_job(study, name, False, True, 1), theirs, "accuracy")
 
 
 def auto_stopping(study: Study) -> Rows:
