@@ -21,7 +21,7 @@ PROTOCOLS: dict[str, Json] = {
 }
 TESTS = {"wilcoxon": "Wilcoxon", "t": "Paired t"}
 EXPERIMENT = {
-    "protocol": {"name": "within_subject", "folds": 5},
+    "protocol": {"name": "within_subject", "folds": 3},
     "finetune": {"passes": 10, "reconstruction_weight": 0},
 }
 PRETRAINED = [{"name": "erpenet", "passes": 6}, {"name": "sslc_ae", "passes": 6}]

@@ -57,8 +57,8 @@ def job_against_bench(rig: Rig) -> Rows:
         for preset, passes in [("paper", 1), ("compact", 6)]:
             method = {"name": "erpenet", "preset": preset, "passes": passes}
             method |= {"batch_size": 64, "validation_fraction": 0, "patience": None}
-            job = partial(job_seconds, lab, "pretrain", datasets=datasets, method=method)
-            seconds, benched = rig.medians(job, partial(rate, preset))
+            seconds = job_seconds(lab, "pretrain", datasets=datasets, method=method)
+            benched = rate(preset)
             real = passes * SPELLER_TRIALS / seconds
             yield [f"`{preset}`", passes, figure(real), figure(benched), f"{real / benched:.2f}"]
 
@@ -70,10 +70,10 @@ def workers(rig: Rig) -> Rows:
             job = partial(
                 job_seconds, lab, "evaluate", dataset=Study(lab, rig.data).dataset(SPELLER)
             )
-            seconds = rig.medians(
-                partial(job, methods=[{"name": "erpenet", "passes": 5}]),
-                partial(job, subjects=["01"], protocol={"pool_others": True}),
-            )
+            seconds = [
+                job(methods=[{"name": "erpenet", "passes": 5}]),
+                job(subjects=["01"], protocol={"pool_others": True}),
+            ]
             yield [
                 count,
                 lab.send("/v1/runs?limit=1")["items"][0]["threads"],

@@ -33,15 +33,19 @@ impl Recurrence {
         };
         let size = self.group_size();
         let mut output = vec![0.0; self.batch * self.outputs_per_sequence()];
-        let tapes: Vec<Option<Tape>> = output
-            .par_chunks_mut(size * self.outputs_per_sequence())
-            .zip(operands.input.par_chunks(size * self.input_steps() * self.inputs))
-            .enumerate()
-            .map(|(group, (output, input))| {
-                let mask = self.mask(group * size, output.len() / self.outputs_per_sequence());
-                self.forward_group(simd, &weights, self.by_step(input), mask, output, keep)
-            })
-            .collect();
+        // A lone sequence shares each step among the threads. From outside the pool, that would wake
+        // them anew every time.
+        let tapes: Vec<Option<Tape>> = rayon::scope(|_| {
+            output
+                .par_chunks_mut(size * self.outputs_per_sequence())
+                .zip(operands.input.par_chunks(size * self.input_steps() * self.inputs))
+                .enumerate()
+                .map(|(group, (output, input))| {
+                    let mask = self.mask(group * size, output.len() / self.outputs_per_sequence());
+                    self.forward_group(simd, &weights, self.by_step(input), mask, output, keep)
+                })
+                .collect()
+        });
         (output, tapes.into_iter().collect())
     }
 
