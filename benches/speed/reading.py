@@ -13,7 +13,7 @@ from statistics import median
 import numpy as np
 
 from ..results.page import Rows
-from .rig import Rig, figure
+from .rig import Rig, figure, peak_mib
 
 RATE = 1000
 CAP = (
@@ -74,15 +74,14 @@ def cut_with_mne(path: str) -> None:
     seconds = time.perf_counter() - start
     data = trials.get_data(copy=False)
     probe_uv = 1e6 * data[len(data) // 2, 0]
-    print(json.dumps({"seconds": seconds, "shape": data.shape, "probe_uv": probe_uv.tolist()}))
+    report = {"seconds": seconds, "shape": data.shape, "probe_uv": probe_uv.tolist()}
+    print(json.dumps(report | {"peak_rss_mib": peak_mib(os.getpid())}))
 
 
 def measure(*command: str | Path) -> Measure:
-    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | ONE_THREAD) as process:
-        assert process.stdout
-        report = json.load(process.stdout)
-        _, _, usage = os.wait4(process.pid, 0)
-    return Measure(report["seconds"], usage.ru_maxrss / 1024, report["shape"], report["probe_uv"])
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=os.environ | ONE_THREAD)
+    report = json.loads(done.stdout)
+    return Measure(report["seconds"], report["peak_rss_mib"], report["shape"], report["probe_uv"])
 
 
 def reading(rig: Rig) -> Rows:
